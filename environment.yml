@@ -1,0 +1,22 @@
+name: xext-failure
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cftime>=1.6.4
+  - click>=8.2
+  - dask>=2025.1
+  - netcdf4>=1.7.2
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2.2
+  - scipy>=1.13
+  - xarray>=2025.1.2
+  # The extras
+  - cfgrib>=0.9.15
+  - distributed>=2025.1
+  - matplotlib>=3.9
+  - zarr>=3.0.8
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,1 @@
+"""Where labelled data meets the kernels: time axis, pairing, chunks and CF metadata."""

@@ -1,0 +1,1 @@
+"""Opening, staging and writing files."""

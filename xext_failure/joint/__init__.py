@@ -1,0 +1,1 @@
+"""Public calls on several variables or several cells at once."""

@@ -1,0 +1,65 @@
+"""The one place that sets how kernels are compiled and cached."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls: serial, without the GIL, cached on disk."""
+    return _compile(function, _cache_folder())
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. Leaving out its Python wrapper saves compile time."""
+    return _compile(function, None, no_cpython_wrapper=True)
+
+
+def reduction(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered, which lets LLVM vectorise them. NaN stays honest."""
+    return _compile(function, None, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"})
+
+
+def _compile(function: Function, folder: str | None, **flags: Any) -> Function:
+    # numba reads the folder while it decorates. Other packages keep theirs.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, folder or ""
+    try:
+        decorate = numba.njit(
+            nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=folder is not None, **flags
+        )
+        return cast(Function, decorate(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+@cache
+def _cache_folder() -> str | None:
+    """A writable folder named after all kernel sources: numba alone misses changes in other files."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        if not root or root.startswith("~"):
+            continue
+        folder = Path(root, "xext-failure", digest.hexdigest()[:16])
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None

@@ -1,0 +1,50 @@
+"""The bits of a cell's `status`. Their values are stored in users' files, so they never change."""
+
+from enum import IntFlag
+
+# Plain integers, which numba folds into the kernels.
+NO_DATA = 1
+CONSTANT = 2
+TOO_FEW_EXTREMES = 4
+NO_CONVERGENCE = 8
+OUTSIDE_ASSUMPTIONS = 16
+SHAPE_AT_BOUND = 32
+LEVEL_PAST_END_POINT = 64
+NO_JOINT_EVENTS = 128
+CLIPPED_TO_BOUND = 256
+HEAVY_TIES = 512
+MUCH_MISSING_DATA = 1024
+INVALID_VALUES = 2048
+SHORT_RECORD = 4096
+BELOW_THRESHOLD = 8192
+FAILED_REPLICATES = 16384
+UNRELIABLE_INTERVAL = 32768
+ASYMPTOTIC_INDEPENDENCE = 65536
+NONSTATIONARY = 131072
+
+FAILURES = NO_DATA | CONSTANT | TOO_FEW_EXTREMES | NO_CONVERGENCE | OUTSIDE_ASSUMPTIONS
+
+
+class Status(IntFlag):
+    """Why a cell has no value (a failure), or why its value needs care (a caution). 0 is clean."""
+
+    no_data = NO_DATA
+    constant = CONSTANT
+    too_few_extremes = TOO_FEW_EXTREMES
+    no_convergence = NO_CONVERGENCE
+    outside_assumptions = OUTSIDE_ASSUMPTIONS
+    shape_at_bound = SHAPE_AT_BOUND
+    level_past_end_point = LEVEL_PAST_END_POINT
+    no_joint_events = NO_JOINT_EVENTS
+    clipped_to_bound = CLIPPED_TO_BOUND
+    heavy_ties = HEAVY_TIES
+    much_missing_data = MUCH_MISSING_DATA
+    invalid_values = INVALID_VALUES
+    short_record = SHORT_RECORD
+    below_threshold = BELOW_THRESHOLD
+    failed_replicates = FAILED_REPLICATES
+    unreliable_interval = UNRELIABLE_INTERVAL
+    asymptotic_independence = ASYMPTOTIC_INDEPENDENCE
+    nonstationary = NONSTATIONARY
+
+    failures = FAILURES
