@@ -1,0 +1,43 @@
+"""The accessor `.xext`. Each method is a public call, with the DataArray or Dataset as its first argument."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec
+
+import xarray as xr
+
+from xext_failure.margins.fit import fit
+from xext_failure.margins.return_level import return_level
+from xext_failure.margins.return_period import return_period
+
+Arguments = ParamSpec("Arguments")
+
+
+class _Accessor:
+    def __init__(self, labelled: xr.DataArray | xr.Dataset) -> None:
+        self._labelled = labelled
+
+
+def _forward(
+    call: Callable[Concatenate[Any, Arguments], xr.Dataset],
+) -> Callable[Concatenate[_Accessor, Arguments], xr.Dataset]:
+    @wraps(call)
+    def method(self: _Accessor, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> xr.Dataset:
+        return call(self._labelled, *args, **kwargs)
+
+    return method
+
+
+class DataArrayAccessor(_Accessor):
+    """Extremes of one variable, in every cell."""
+
+    fit = _forward(fit)
+    return_level = _forward(return_level)
+    return_period = _forward(return_period)
+
+
+class DatasetAccessor(_Accessor):
+    """Joint extremes of several variables in every cell, and the answers of a saved fit."""
+
+    return_level = _forward(return_level)
+    return_period = _forward(return_period)

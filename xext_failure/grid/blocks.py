@@ -1,0 +1,114 @@
+"""What runs on one chunk: plain arrays in, a tuple of plain arrays out."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.grid.timeline import Selection, Timeline
+from xext_failure.kernels.batches import Arrays, Estimator, Output, allocate, estimate_all, samples, store
+from xext_failure.kernels.compile import Ints
+from xext_failure.kernels.sample import StatusOnly
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a chunk's arguments and results are arranged."""
+
+    names: tuple[str, ...]  # of the arguments
+    core_ndims: tuple[int, ...]  # of the arguments
+    outputs: Mapping[str, Output]
+    sizes: Mapping[str, int]  # of the outputs' own dimensions
+
+    def flatten(self, arrays: Sequence[NDArray[Any]]) -> tuple[tuple[int, ...], list[tuple[NDArray[Any], Ints]]]:
+        """The cells' shape; and each argument with one axis of cells, with the row that each cell takes."""
+        shapes = [a.shape[: a.ndim - core] for a, core in zip(arrays, self.core_ndims, strict=True)]
+        shape, flat = np.broadcast_shapes(*shapes), []
+        for array, own in zip(arrays, shapes, strict=True):
+            cells = int(np.prod(own))
+            rows = np.broadcast_to(np.arange(cells).reshape(own), shape).ravel()
+            flat.append((array.reshape(cells, *array.shape[len(own) :]), rows))
+        return shape, flat
+
+    def unflatten(self, results: Arrays, shape: tuple[int, ...]) -> tuple[NDArray[Any], ...]:
+        return tuple(results[name].reshape((*shape, *results[name].shape[1:])) for name in self.outputs)
+
+
+def estimate_block(
+    *arrays: NDArray[Any], layout: Layout, estimator: Estimator, timeline: Timeline, signs: tuple[float, ...]
+) -> tuple[NDArray[Any], ...]:
+    """Run an estimator on a chunk of series, which come first, and of parameters."""
+    shape, flat = layout.flatten([np.asarray(array) for array in arrays])
+    series = [(data.reshape(len(data), int(np.prod(data.shape[1:]))), rows) for data, rows in flat[: len(signs)]]
+    parameters = {
+        name: data[rows].astype(np.float64)
+        for name, (data, rows) in zip(layout.names[len(signs) :], flat[len(signs) :], strict=True)
+    }
+
+    def run(timeline: Timeline, cells: Ints) -> Arrays:
+        def read(batch: slice) -> list[NDArray[Any]]:
+            pairs = zip(series, timeline.selections, strict=True)
+            return [select(_take(data, rows[cells[batch]]), selection) for (data, rows), selection in pairs]
+
+        found = allocate(layout.outputs, cells.size, layout.sizes)
+        batches = samples(read, cells.size, signs, timeline.calendar, estimator.depth, timeline.window)
+        estimate_all(estimator, batches, {name: values[cells] for name, values in parameters.items()}, found)
+        return found
+
+    cells = np.arange(int(np.prod(shape)))
+    if timeline.daily is None:
+        return layout.unflatten(run(timeline, cells), shape)
+    pairs = zip(series, timeline.daily.selections, strict=True)
+    daily = np.all([_once_a_day(data, selection)[rows] for (data, rows), selection in pairs], axis=0)
+    results = allocate(layout.outputs, cells.size, layout.sizes)
+    for one, chosen in ((timeline, cells[~daily]), (timeline.daily, cells[daily])):
+        for name, values in run(one, chosen).items():
+            results[name][chosen] = values
+    return layout.unflatten(results, shape)
+
+
+def answer_block(
+    *arrays: NDArray[Any], layout: Layout, function: Callable[[StatusOnly, Arrays], Arrays]
+) -> tuple[NDArray[Any], ...]:
+    """Run a function on a chunk of a saved fit, whose `status` it continues."""
+    shape, flat = layout.flatten([np.asarray(array) for array in arrays])
+    given = {name: data[rows] for name, (data, rows) in zip(layout.names, flat, strict=True)}
+    cells = StatusOnly(given.pop("status").astype(np.int32))
+    results = allocate(layout.outputs, cells.size, layout.sizes)
+    if cells.size:
+        cells.flag_missing([values for name, values in given.items() if name.startswith("target")])
+        with np.errstate(all="ignore"):
+            store(function(cells, given), cells.status, layout.outputs, results)
+    return layout.unflatten(results, shape)
+
+
+def _take(data: NDArray[Any], rows: Ints, axis: int = 0) -> NDArray[Any]:
+    """`data.take`, but a view where the rows are consecutive."""
+    if (np.diff(rows) == 1).all():
+        return data[(slice(None),) * axis + (slice(rows[0], rows[-1] + 1),)]
+    return data[rows] if axis == 0 else data[:, rows]
+
+
+def select(data: NDArray[Any], selection: Selection) -> NDArray[Any]:
+    """The record's steps of (cells, time) data. A repeated step must not contradict itself."""
+    chosen = _take(data, selection.rows, axis=1)
+    position, row = selection.repeats
+    if position.size == 0:
+        return chosen
+    chosen, again = chosen.astype(np.float64), data[:, row]
+    least = chosen.copy()
+    np.fmax.at(chosen, (slice(None), position), again)
+    np.fmin.at(least, (slice(None), position), again)
+    if (least < chosen).any():
+        raise ValueError(
+            "the time axis repeats a step with different values: drop one with drop_duplicates(), "
+            "or even the steps with resample()"
+        )
+    return chosen
+
+
+def _once_a_day(data: NDArray[Any], selection: Selection) -> NDArray[np.bool_]:
+    position, row = selection.repeats
+    return (np.isnan(data[:, selection.rows[position]]) | np.isnan(data[:, row])).all(axis=1)

@@ -1,0 +1,55 @@
+"""Checks the options of a confidence interval."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from xext_failure.grid.options import IntervalOptions, number, one_of, refuse, whole_number
+from xext_failure.grid.record import Record
+from xext_failure.kernels.intervals import Interval
+
+BOOTSTRAP_FORMS = ("percentile", "normal")
+_FEWEST_YEAR_BLOCKS = 9.5
+
+
+def interval_of(
+    options: Mapping[str, Any], record: Record, forms: Collection[str] = BOOTSTRAP_FORMS
+) -> Interval | None:
+    if "ci" not in options:
+        refuse(options, sorted(IntervalOptions.__optional_keys__), "without ci=, such as ci='percentile'")
+        return None
+    form = one_of("ci", options["ci"], (*BOOTSTRAP_FORMS, "delta", "profile"))
+    if form not in forms:
+        raise ValueError(f"ci={form!r} does not apply to this call and method; choose from {', '.join(forms)}")
+    if form not in BOOTSTRAP_FORMS:
+        refuse(options, ("n_boot", "seed", "bootstrap", "block_length"), f"to ci={form!r}, which draws nothing")
+    calendar = record.timeline.calendar
+    by_years = record.timeline.dated and calendar.span_years >= _FEWEST_YEAR_BLOCKS and "block_length" not in options
+    by_years |= calendar.most_per_year == 1 and "block_length" not in options
+    scheme = one_of("bootstrap", options.get("bootstrap", "years" if by_years else "stationary"), ("years", "stationary"))
+    if scheme == "years":
+        refuse(options, ["block_length"], "to bootstrap='years'")
+        if form in BOOTSTRAP_FORMS:
+            record.require_years("bootstrap='years'")
+    length = calendar.slot.size
+    block_length = options.get("block_length", min(2 * length ** (1 / 3), length / 4 + 1))
+    return Interval(
+        form,
+        number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95"),
+        bool(options.get("one_sided", False)),
+        whole_number("n_boot", options.get("n_boot", 200), 10),
+        whole_number("seed", options.get("seed", 0), 0),
+        scheme,
+        max(number("block_length", block_length, 0, length + 1), 1 + 1e-9),
+    )
+
+
+def interval_settings(interval: Interval | None) -> dict[str, Any]:
+    """The interval's options, for the attributes of a result."""
+    if interval is None:
+        return {}
+    settings = {"ci": interval.form, "confidence": interval.confidence, "one_sided": interval.one_sided}
+    if interval.resamples:
+        settings |= {"n_boot": interval.n_boot, "seed": interval.seed, "bootstrap": interval.scheme}
+        if interval.scheme == "stationary":
+            settings["block_length"] = interval.block_length
+    return settings

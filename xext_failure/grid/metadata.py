@@ -1,0 +1,87 @@
+"""CF metadata: what a result says about its grid, its status and how it was made."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.grid.record import Record
+from xext_failure.kernels.status import Status
+from xext_failure.version import __version__
+
+_FLAGS = [flag for flag in Status.__members__.values() if flag is not Status.failures]
+
+
+def describe(result: xr.Dataset, record: Record, title: str, options: Mapping[str, Any]) -> xr.Dataset:
+    """Label a call's result. `options` are the method and every option that shaped the numbers."""
+    tails = ["upper" if sign > 0 else "lower" for sign in record.signs]
+    names = [record.label(i) for i in range(len(tails))]
+    settings = {"variables": " ".join(names), **options, "tail": " ".join(tails)}
+    return label(result, record.source, record.variables[0], title, settings)
+
+
+def label(
+    result: xr.Dataset, source: xr.Dataset, like: xr.DataArray, title: str, settings: Mapping[str, Any]
+) -> xr.Dataset:
+    """Attach the flags, the global attributes, and the bounds and grid mapping that `source` has for `like`."""
+    result = result.copy()
+    mapping = _reference(like, "grid_mapping")
+    mapped = mapping is not None and all(name in source.variables for name in _mapping_names(mapping))
+    for name, variable in result.data_vars.items():
+        if name != "status":
+            variable.attrs["ancillary_variables"] = "status"
+        if mapped:
+            variable.attrs["grid_mapping"] = mapping
+    result["status"].attrs |= {
+        "standard_name": "status_flag",
+        "flag_masks": np.array([flag.value for flag in _FLAGS], np.int32),
+        "flag_meanings": " ".join(str(flag.name) for flag in _FLAGS),
+    }
+    companions = list(_mapping_names(mapping)) if mapped and mapping else []
+    for name in list(result.coords):
+        coordinate = result.variables[name]
+        bounds = _reference(coordinate, "bounds")
+        coordinate.attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+        coordinate.encoding = {"_FillValue": None} if coordinate.dtype.kind == "f" else {}
+        if bounds in source.variables and source.variables[bounds].ndim == coordinate.ndim + 1:
+            coordinate.attrs["bounds"] = bounds
+            companions.append(bounds)
+    for name in companions:
+        companion = source.variables[name].to_base_variable().copy(deep=False)
+        companion.encoding = {"_FillValue": None, "coordinates": None}
+        result = result.drop_vars(name, errors="ignore").assign({name: companion})
+    result.attrs = {
+        "Conventions": "CF-1.9",
+        "title": title,
+        "source": f"xext-failure {__version__}",
+        "history": f"{title}, by xext-failure {__version__}",
+        "xext_failure_version": __version__,
+        **{name: _attribute(value) for name, value in settings.items() if value is not None},
+    }
+    return result
+
+
+def _reference(variable: xr.DataArray | xr.Variable, key: str) -> Any:
+    return variable.attrs.get(key) or variable.encoding.get(key)
+
+
+def _mapping_names(mapping: str) -> Iterator[str]:
+    """The variables that a grid_mapping attribute names, in its short or its long form."""
+    words = mapping.split()
+    return (word.rstrip(":") for word in words if len(words) == 1 or word.endswith(":"))
+
+
+def _attribute(value: Any) -> Any:
+    """A value that both netCDF and Zarr can store."""
+    if isinstance(value, xr.DataArray):
+        return "per cell"
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        if all(isinstance(one, int | float | np.number) for one in value):
+            return [float(one) for one in value]
+        return " ".join(str(_attribute(one)) for one in value)
+    return value if isinstance(value, str | int | float) else str(value)

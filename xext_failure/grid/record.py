@@ -1,0 +1,107 @@
+"""The record that a call analyses: its variables on one grid and one timeline."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from xext_failure.grid.options import signs
+from xext_failure.grid.stamps import find_time, read_stamps
+from xext_failure.grid.tidy import tidy
+from xext_failure.grid.timeline import Timeline, dated_timeline, pooled, undated_timeline
+
+
+@dataclass(frozen=True)
+class Record:
+    variables: tuple[xr.DataArray, ...]  # without the coordinates that run along time
+    core_dims: tuple[tuple[Hashable, ...], ...]  # of each variable: the pooled dimension, if any, and time
+    signs: tuple[float, ...]  # -1 for a lower tail
+    timeline: Timeline
+    source: xr.Dataset  # where bounds and the grid mapping are found
+
+    def units(self, variable: int = 0) -> str | None:
+        return self.variables[variable].attrs.get("units")
+
+    def label(self, variable: int = 0) -> str:
+        return _label(self.variables[variable])
+
+    def require_years(self, purpose: str = "a return period") -> None:
+        """Refuse a record that does not say how long a year is, or that does not cover one."""
+        if not self.timeline.has_years:
+            raise ValueError(
+                f"the time axis {self.core_dims[0][-1]!r} has no dates, and {purpose} needs years: "
+                "give obs_per_year=, such as 365 for daily values or 1 for annual maxima"
+            )
+        if self.timeline.calendar.span_years < 0.98:
+            raise ValueError(
+                f"the record covers {self.timeline.calendar.span_years:.2g} years, which is too short to fit: "
+                f"{purpose} needs several years of data"
+            )
+
+
+def record_of(data: xr.DataArray, options: Mapping[str, Any]) -> Record:
+    data = tidy(data)
+    return _record([data], data.coords.to_dataset(), options)
+
+
+def record_from(dataset: xr.Dataset, names: Sequence[Hashable], options: Mapping[str, Any]) -> Record:
+    for name in names:
+        if not isinstance(name, Hashable) or name not in dataset.data_vars:
+            shown = "a DataArray" if isinstance(name, xr.DataArray) else repr(name)
+            known = ", ".join(map(str, dataset.data_vars))
+            raise ValueError(f"{shown} is not the name of a variable; the variables are {known}")
+    dataset = tidy(dataset)
+    return _record([dataset[name] for name in names], dataset, options)
+
+
+def _label(variable: xr.DataArray) -> str:
+    return "the data" if variable.name is None else str(variable.name)
+
+
+def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapping[str, Any]) -> Record:
+    names, pool = [_label(variable) for variable in variables], options.get("pool")
+    dims, dates = zip(*(find_time(variable, options.get("dim")) for variable in variables), strict=True)
+    lengths = [variable.sizes[dim] for variable, dim in zip(variables, dims, strict=True)]
+    for name, variable, dim in zip(names, variables, dims, strict=True):
+        if variable.dtype.kind not in "fiub":
+            raise ValueError(f"{name} holds {variable.dtype}, not numbers: choose another variable")
+        if variable.sizes[dim] == 0:
+            raise ValueError(f"{name} has no time steps: check the selection that made it")
+        if pool is not None and (pool == dim or pool not in variable.dims):
+            others = [other for other in variable.dims if other != dim]
+            raise ValueError(f"pool={pool!r} is not a dimension of {name} besides time; choose from {others}")
+        if {"scale_factor", "add_offset"} & variable.attrs.keys():
+            raise ValueError(f"{name} is still packed: open it with mask_and_scale=True, or use xr.decode_cf()")
+    _refuse_different_grids(variables, dims)
+
+    if all(one is not None for one in dates):
+        read = {dim: read_stamps(one.values) for dim, one in dict(zip(dims, dates, strict=True)).items()}
+        timeline = dated_timeline([read[dim] for dim in dims], names, options)
+    elif len(set(dims)) > 1:
+        raise ValueError(f"the time axes {list(dims)} cannot be matched without dates: rename one to the other")
+    else:
+        yearly = {"obs_per_year": 1} if dims[0] == "year" else {}
+        timeline = undated_timeline(lengths[0], len(variables), {**yearly, **options})
+    if pool is not None:
+        timeline = pooled(timeline, variables[0].sizes[pool], lengths)
+
+    core_dims = tuple((dim,) if pool is None else (pool, dim) for dim in dims)
+    reduced = {*dims, pool}
+    bare = tuple(v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables)
+    return Record(bare, core_dims, signs(options.get("tail", "upper"), len(variables)), timeline, source)
+
+
+def _refuse_different_grids(variables: Sequence[xr.DataArray], times: Sequence[Hashable]) -> None:
+    """One variable may have dimensions that the other lacks. If both do, they are on different grids."""
+    grids = [
+        {dim for dim, size in variable.sizes.items() if dim != time and size > 1}
+        for variable, time in zip(variables, times, strict=True)
+    ]
+    widest = max(grids, key=len)
+    for variable, grid in zip(variables, grids, strict=True):
+        if not grid <= widest:
+            raise ValueError(
+                f"{_label(variable)} lies along {sorted(map(str, grid))} and its partner along "
+                f"{sorted(map(str, widest))}: bring them to one grid with rename() or interp_like()"
+            )

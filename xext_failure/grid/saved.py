@@ -1,0 +1,68 @@
+"""The stored form of a fit: its kind, its format version, and what a later call needs to label answers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import xarray as xr
+
+from xext_failure.grid.metadata import label
+from xext_failure.grid.options import refuse, signs
+
+FORMAT_VERSION = 1
+Kind = Literal["margin", "pair"]
+_MADE_BY = {"margin": "da.xext.fit()", "pair": "ds.xext.fit(x, y)"}
+_OWN_ATTRIBUTES = ("Conventions", "title", "source", "history", "xext_failure_version", "fit", "format_version")
+
+
+def mark_as_fit(result: xr.Dataset, kind: Kind, units: Sequence[str | None]) -> xr.Dataset:
+    known = {f"units_{i}": one for i, one in enumerate(units) if one}
+    return result.assign_attrs(fit=kind, format_version=FORMAT_VERSION, **known)
+
+
+def is_fit(dataset: xr.Dataset) -> bool:
+    return dataset.attrs.get("fit") in _MADE_BY and "format_version" in dataset.attrs
+
+
+@dataclass(frozen=True)
+class SavedFit:
+    dataset: xr.Dataset
+
+    @classmethod
+    def open(cls, dataset: xr.Dataset, kind: Kind, options: Mapping[str, Any]) -> "SavedFit":
+        if not is_fit(dataset) or dataset.attrs["fit"] != kind:
+            cure = f"pick a variable first, as in ds[name].xext, from {', '.join(map(str, dataset.data_vars))}"
+            raise ValueError(
+                f"this Dataset is not a result of {_MADE_BY[kind]}: "
+                + (cure if kind == "margin" and not is_fit(dataset) else "make one, or call this on the data")
+            )
+        if dataset.attrs["format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"this fit has format version {dataset.attrs['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}: upgrade xext-failure"
+            )
+        refuse(options, options, "to a saved fit, which no longer has the data")
+        return cls(dataset)
+
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        return self.dataset.attrs
+
+    @property
+    def signs(self) -> tuple[float, ...]:
+        tails = self.attrs["tail"].split()
+        return signs(tails, len(tails))
+
+    @property
+    def units(self) -> list[str | None]:
+        return [self.attrs.get(f"units_{i}") for i in range(len(self.signs))]
+
+    def variables(self, names: Iterable[str]) -> xr.Dataset:
+        wanted = [*names, "status"]
+        if lost := [name for name in wanted if name not in self.dataset]:
+            raise ValueError(f"this fit has lost its variables {', '.join(lost)}: keep it whole, or fit again")
+        return self.dataset[wanted]
+
+    def describe(self, result: xr.Dataset, title: str, **settings: Any) -> xr.Dataset:
+        kept = {k: v for k, v in self.attrs.items() if k not in _OWN_ATTRIBUTES and not k.startswith("units_")}
+        return label(result, self.dataset, self.dataset["status"], title, kept | settings)

@@ -1,0 +1,50 @@
+"""Checks the threshold options, and passes them to the kernels as per-cell parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.grid.options import along, for_each, numbers
+from xext_failure.grid.record import Record
+
+_QUANTILE = {"long_name": "quantile taken as the threshold", "units": "1"}
+
+
+def threshold_parameters(
+    options: Mapping[str, Any], record: Record, default: float, dim: str = "threshold"
+) -> tuple[dict[str, Any], float]:
+    """The parameters that `kernels.margins.threshold_of` reads, and the share of the record above them.
+
+    A tuple gives each variable its own threshold. A list of quantiles adds the dimension `dim`.
+    """
+    count = len(record.signs)
+    if "threshold_value" in options:
+        if "threshold" in options:
+            raise ValueError("give threshold= (a quantile) or threshold_value= (in the data's units), not both")
+        values = for_each("threshold_value", options["threshold_value"], count)
+        return {
+            f"threshold_value_{i}": sign * _single("threshold_value", numbers("threshold_value", value))
+            for i, (value, sign) in enumerate(zip(values, record.signs, strict=True))
+        }, 1.0
+    if "threshold" not in options:
+        return {}, 1 - default
+    threshold = options["threshold"]
+    each = for_each("threshold", threshold, count) if isinstance(threshold, tuple) else (threshold,) * count
+    parameters, share = {}, 0.0
+    hint = "it is a quantile of the chosen tail, such as 0.95; threshold_value= takes the data's units"
+    for i, one in enumerate(each):
+        order = numbers("threshold", one, 0, 1, hint)
+        if isinstance(threshold, tuple):
+            _single("threshold", order)
+        parameters[f"threshold_{i}"] = along(order, dim, _QUANTILE) if order.ndim else order
+        lazy = isinstance(order, xr.DataArray) and order.chunks is not None
+        share = max(share, 1.0 if lazy else 1 - float(np.nanmin(order)))
+    return parameters, share
+
+
+def _single(name: str, value: Any) -> Any:
+    if not isinstance(value, xr.DataArray) and value.ndim:
+        raise ValueError(f"{name}= takes one number or one DataArray for each variable, not a list")
+    return value

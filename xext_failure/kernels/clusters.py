@@ -1,0 +1,115 @@
+"""How extremes cluster in time: the extremal index θ, and declustering."""
+
+import numpy as np
+
+from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.loading import Steps
+from xext_failure.kernels.ranking import Ranked, select
+from xext_failure.kernels.status import FAILURES
+
+
+@helper
+def exceedance_rows(place: Ints, k: int, rows: Ints) -> Ints:
+    """The steps that hold the k greatest values, in time order. `rows` needs one spare element."""
+    found, limit = np.uint64(0), np.uint32(k)
+    for row in range(place.size):
+        rows[found] = row
+        found += np.uint64(place[row] < limit)
+    return rows[: int(found)]
+
+
+@helper
+def intervals_index(rows: Ints) -> float:
+    """The intervals estimator of θ (Ferro and Segers 2003), on waiting times in observed steps."""
+    total = pairs = 0.0
+    for i in range(1, rows.size):
+        wait = rows[i] - rows[i - 1]
+        total += wait - 1
+        pairs += (wait - 1) * (wait - 2)
+    # With no wait above 2, their other form always exceeds 1.
+    return min(2 * total * total / ((rows.size - 1) * pairs), 1.0) if pairs > 0 else 1.0
+
+
+@helper
+def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floats) -> Ints:
+    """Reduce exceedance `rows`, in place, to the first maximum of each cluster (Ferro and Segers 2003).
+
+    The run length comes from observed steps, so a gap is no quiet spell. It is compared with elapsed steps,
+    so a gap does not bring two exceedances closer.
+    """
+    n = rows.size
+    if n < 2:
+        return rows
+    for i in range(n - 1):
+        waits[i] = rows[i + 1] - rows[i]
+    run = select(waits[: n - 1], min(int(theta * n) + 1, n - 1) - 1)
+    last, previous = 0, rows[0]
+    for i in range(1, n):
+        row = rows[i]
+        apart = slot[row] - slot[previous] > run
+        higher = place[row] < place[rows[last]]
+        last += apart
+        rows[last] = row if apart | higher else rows[last]
+        previous = row
+    return rows[: last + 1]
+
+
+@kernel
+def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> Floats:
+    """θ of the steps at which both series are extreme, at the levels passed in up to half of the years.
+
+    Going down the ranks, independent steps reach the j-th new year of N after N/N + ... + N/(N - j + 1)
+    values. θ is that count over the one observed. Unlike the intervals estimator, it does not take a
+    whole summer for one cluster. Pass one series twice for its own θ.
+    """
+    result = np.full(status.size, np.nan)
+    peaks = np.empty(steps.year_edges.shape[1], np.int64)
+    tally = np.empty(first.place.shape[1] + 2, np.int64)
+    for cell in range(status.size):
+        if status[cell] & FAILURES:
+            continue
+        n, edges = steps.count[cell], steps.year_edges[cell]
+        x, y = first.place[cell, :n], second.place[cell, :n]
+        years, squares = 0, 0.0
+        for year in range(edges.size - 1):
+            a, b = x[edges[year] : edges[year + 1]], y[edges[year] : edges[year + 1]]
+            if a.size:
+                peak = np.uint32(n)
+                for i in range(a.size):
+                    peak = min(peak, max(a[i], b[i]))
+                i = years
+                while i and peaks[i - 1] > peak:
+                    peaks[i] = peaks[i - 1]
+                    i -= 1
+                peaks[i] = peak
+                years, squares = years + 1, squares + float(a.size) ** 2
+        worth = float(n) ** 2 / squares  # years of unequal length count for fewer equal ones
+        used = max(int(0.5 * worth + 0.5), min(int(worth + 0.5), 5))
+        while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell]):
+            used -= 1
+        result[cell] = _index_from_years(x, y, peaks[:years], used, worth, tally) if used > 1 else 1.0
+    return result
+
+
+@helper
+def _index_from_years(x: Ints, y: Ints, peaks: Ints, used: int, worth: float, tally: Ints) -> float:
+    lowest = np.uint32(peaks[used - 1])
+    tally[: lowest + 2] = 0
+    for row in range(x.size):
+        place = max(x[row], y[row])
+        if place <= lowest:
+            tally[place + 1] += 1
+    for place in range(lowest + 1):
+        tally[place + 1] += tally[place]
+    expected = observed = wait = 0.0
+    start = end = 0
+    for j in range(used):
+        if j == end:  # tied years share their tied steps evenly
+            start = j
+            while end < peaks.size and peaks[end] == peaks[j]:
+                end += 1
+        above, tied = tally[peaks[j]], tally[peaks[j] + 1] - tally[peaks[j]]
+        wait += worth / (worth - j)
+        expected += wait - 1
+        observed += above + tied * (j - start) / (end - start)
+    return min(expected / observed, 1.0)

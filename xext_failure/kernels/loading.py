@@ -1,0 +1,201 @@
+"""Brings a batch of raw series into working form: float64, upper tail up, valid steps only."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.status import (
+    CONSTANT,
+    INVALID_VALUES,
+    MUCH_MISSING_DATA,
+    NO_DATA,
+    SHORT_RECORD,
+)
+
+MOST_MISSING = 0.25
+FEWEST_YEARS = 4.5
+
+# Fill values that files commonly leave undeclared.
+_FILLS = np.array(
+    [99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 32768, 65535, 2**31, 1e10, 1e15, 1e20]
+)
+_HUGE = 1e29  # 1e30, 9e33, 9.97e36 and their like
+
+
+class Calendar(NamedTuple):
+    """A time axis as plain arrays. A phase is a part of the year, such as a day of it."""
+
+    slot: Ints  # steps elapsed at each row; absent rows make it jump
+    phase: Ints  # of each row
+    phase_steps: Floats  # how many steps of a year fall in each phase
+    phase_month: Ints  # 0 to 11
+    month_edges: Ints  # first row of each month, from the January a year before the record
+    year_start: int  # 0 to 11; -1 for January, unless that would cut a season in two
+    most_per_year: float
+    span_years: float  # NaN if the axis does not say how long a year is
+
+
+class Steps(NamedTuple):
+    """Where the valid steps of each series of a batch lie in time."""
+
+    count: Ints  # (batch,)
+    slot: Ints  # (batch, steps): steps elapsed, gaps included
+    year_edges: Ints  # (batch, years + 1): year j is the steps from edge j up to edge j + 1, and may be empty
+    per_year: Floats  # (batch,): steps in a complete year of the series' own season
+
+
+@kernel
+def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
+    """Copy (batch, time) data, in the order that it lies in memory."""
+    batch, length = raw.shape
+    if abs(raw.strides[1]) <= abs(raw.strides[0]) or batch == 1:
+        for cell in range(batch):
+            for row in range(length):
+                values[cell, row] = sign * raw[cell, row]
+    else:
+        for row in range(length):
+            for cell in range(batch):
+                values[cell, row] = sign * raw[cell, row]
+
+
+@helper
+def _extent(x: Floats) -> tuple[float, float]:
+    """The least and greatest value that is not NaN, in two lanes to hide the latency of each comparison."""
+    low, high, other_low, other_high = np.inf, -np.inf, np.inf, -np.inf
+    half = (x.size + 1) // 2
+    rest = x[x.size - half :]
+    for i in range(half):
+        a, b = x[i], rest[i]
+        low = a if a < low else low
+        high = a if a > high else high
+        other_low = b if b < other_low else other_low
+        other_high = b if b > other_high else other_high
+    return min(low, other_low), max(high, other_high)
+
+
+@helper
+def _count_missing(x: Floats) -> int:
+    missing = 0
+    for i in range(x.size):
+        missing += x[i] != x[i]
+    return missing
+
+
+@helper
+def _is_fill(x: Floats, extreme: float, sign: float) -> bool:
+    """Whether the least or greatest value is a well-known fill, and stands well apart from all the others."""
+    if abs(extreme) > _HUGE:
+        return True
+    known = False
+    for fill in _FILLS:
+        known |= abs(abs(extreme) / fill - 1) < 1e-7
+    if not known:
+        return False
+    low, high = np.inf, -np.inf
+    for value in x:
+        if value != extreme and abs(value) <= _HUGE:
+            low, high = min(low, sign * value), max(high, sign * value)
+    stored = sign * extreme
+    if low > high:
+        return True
+    if stored < low:
+        return stored < 0 <= low or low - stored > 0.5 * (high - low)
+    return stored > 900 and stored - high > high - low
+
+
+@helper
+def _blank_invalid(x: Floats, sign: float) -> bool:
+    """Turn infinities and undeclared fills into NaN, and say whether there were any."""
+    found = False
+    while True:
+        low, high = _extent(x)
+        if low > high:
+            return found
+        bad = high if _is_fill(x, high, sign) else low if _is_fill(x, low, sign) else np.nan
+        if np.isnan(bad):
+            return found
+        found = True
+        for i in range(x.size):
+            if x[i] == bad or abs(x[i]) > _HUGE:
+                x[i] = np.nan
+
+
+@helper
+def _first_month(calendar: Calendar, seen: Ints) -> int:
+    """The month in which years begin: after the off season, if January lies inside the season."""
+    if calendar.year_start >= 0:
+        return calendar.year_start
+    months = 0
+    for phase in range(seen.size):
+        months |= np.int64(seen[phase]) << calendar.phase_month[phase]
+    first = 12
+    while first > 0 and months >> (first - 1) & 1:
+        first -= 1
+    return first % 12 if months & 1 else 0
+
+
+@kernel
+def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, status: Ints) -> None:
+    """Move to the front the steps at which every variable of (variable, batch, time) is valid; fill `steps`.
+
+    A phase that is empty in every year is off season: it shortens the year, and is not missing data.
+    """
+    variables, batch, length = values.shape
+    seen = np.empty(calendar.phase_steps.size, np.uint8)
+    seen_on_axis = np.zeros(seen.size, np.uint8)
+    for row in range(length):
+        seen_on_axis[calendar.phase[row]] = 1
+    valid_before = np.empty(length + 1, np.int64)
+    for cell in range(batch):
+        missing = 0
+        for v in range(variables):
+            missing = max(missing, _count_missing(values[v, cell]))
+            if missing < length and _blank_invalid(values[v, cell], signs[v]):
+                status[cell] |= INVALID_VALUES
+                missing = max(missing, 1)
+        slot, n = steps.slot[cell], 0
+        if missing == 0:
+            n = length
+            for row in range(length):
+                slot[row] = calendar.slot[row]
+        elif missing < length:
+            seen[:] = 0
+            for row in range(length):
+                valid_before[row] = n
+                valid = True
+                for v in range(variables):
+                    values[v, cell, n] = values[v, cell, row]
+                    valid &= not np.isnan(values[v, cell, row])
+                slot[n] = calendar.slot[row]
+                seen[calendar.phase[row]] |= valid
+                n += valid
+            valid_before[length] = n
+        steps.count[cell] = n
+        if n == 0:
+            status[cell] |= NO_DATA
+            steps.year_edges[cell] = 0
+            steps.per_year[cell] = np.nan
+            continue
+
+        in_season = seen if missing else seen_on_axis
+        per_year = 0.0
+        for phase in range(seen.size):
+            per_year += in_season[phase] * calendar.phase_steps[phase]
+        steps.per_year[cell] = per_year = min(per_year, calendar.most_per_year)
+        first = _first_month(calendar, in_season)
+        for year in range(steps.year_edges.shape[1]):
+            row = calendar.month_edges[12 * year + first]
+            steps.year_edges[cell, year] = valid_before[row] if missing else row
+
+        if n < (1 - MOST_MISSING) * per_year * calendar.span_years:
+            status[cell] |= MUCH_MISSING_DATA
+        if n < FEWEST_YEARS * per_year and not np.isnan(calendar.span_years):
+            status[cell] |= SHORT_RECORD
+        for v in range(variables):
+            i = 1
+            while i < n and values[v, cell, i] == values[v, cell, 0]:
+                i += 1
+            if i == n:
+                status[cell] |= CONSTANT

@@ -1,0 +1,46 @@
+"""Peaks over a threshold: the GPD of all exceedances, or of their cluster maxima."""
+
+import numpy as np
+
+from xext_failure.kernels import gpd
+from xext_failure.kernels.clusters import cluster_peaks, exceedance_rows, intervals_index
+from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.ranking import Ranked, count_above
+from xext_failure.kernels.status import FAILURES, HEAVY_TIES
+
+
+@helper
+def has_heavy_ties(falling: Floats) -> bool:
+    """Whether the maximum looks like a cap, or one value holds a fifth of the extremes."""
+    if falling.size > 3 and falling[3] == falling[0]:
+        return True
+    many = max(falling.size // 5, 5)
+    ties = 0
+    for i in range(falling.size - many):
+        ties += falling[i] == falling[i + many]
+    return ties > 0
+
+
+@kernel
+def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints) -> Floats:
+    """Rows σ, ξ, the negative log-likelihood, θ, the number of exceedances and the number fitted."""
+    result = np.full((6, status.size), np.nan)
+    result[4:] = 0
+    room, excess = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
+    for cell in range(status.size):
+        if status[cell] & FAILURES:
+            continue
+        top, place = ranked.top[cell], ranked.place[cell, : ranked.count[cell]]
+        k = count_above(top, ranked.depth[cell], threshold[cell])
+        if has_heavy_ties(top[: max(k, min(4, ranked.depth[cell]))]):
+            status[cell] |= HEAVY_TIES
+        rows = exceedance_rows(place, k, room)
+        theta = intervals_index(rows)
+        if decluster:
+            rows = cluster_peaks(rows, place, slot[cell], theta, excess)
+        for i in range(rows.size):
+            excess[i] = top[place[rows[i]]] - threshold[cell]
+        result[0, cell], result[1, cell], result[2, cell], flags = gpd.fit(excess[: rows.size])
+        result[3, cell], result[4, cell], result[5, cell] = theta, k, rows.size
+        status[cell] |= flags
+    return result

@@ -1,0 +1,38 @@
+"""How rare a given level is."""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import xarray as xr
+
+from xext_failure.grid.options import PerCell, along, given, numbers
+from xext_failure.kernels import levels
+from xext_failure.kernels.batches import Output
+from xext_failure.kernels.intervals import PERIOD
+from xext_failure.margins.model import LevelOptions, Question, ask
+
+
+def return_period(
+    data: xr.DataArray | xr.Dataset,
+    level: PerCell | Sequence[float],
+    *,
+    method: str | None = None,
+    **options: Unpack[LevelOptions],
+) -> xr.Dataset:
+    """1 / P(the annual maximum passes `level`), in years: the inverse of `return_level`.
+
+    A level past the fitted end point gives infinity, with a status. A list of levels adds the dimension
+    `level`. Levels that come from `return_level` keep their dimension under the name `nominal_period`.
+    """
+    checked = numbers("level", level)
+    units = data.attrs.get("units") or data.attrs.get("units_0")
+    target = along(checked, "level", {"long_name": "level", **({"units": units} if units else {})})
+    axes = {} if checked is target or not target.ndim else {"level": target["level"]}
+    if "return_period" in target.coords:
+        target = target.rename(return_period="nominal_period")
+
+    def outputs(name: str, units: str | None, sign: float) -> dict[str, Output]:
+        return {"return_period": Output(f"return period of {name}", "year", tuple(axes), quantity=PERIOD)}
+
+    question = Question("Return periods", levels.periods, target, axes, outputs)
+    return ask(data, method, given(options, LevelOptions, "return_period"), question)
