@@ -22,7 +22,9 @@ class Layout:
     outputs: Mapping[str, Output]
     sizes: Mapping[str, int]  # of the outputs' own dimensions
 
-    def flatten(self, arrays: Sequence[NDArray[Any]]) -> tuple[tuple[int, ...], list[tuple[NDArray[Any], Ints]]]:
+    def flatten(
+        self, arrays: Sequence[NDArray[Any]]
+    ) -> tuple[tuple[int, ...], list[tuple[NDArray[Any], Ints]]]:
         """The cells' shape; and each argument with one axis of cells, with the row that each cell takes."""
         shapes = [a.shape[: a.ndim - core] for a, core in zip(arrays, self.core_ndims, strict=True)]
         shape, flat = np.broadcast_shapes(*shapes), []
@@ -41,7 +43,9 @@ def estimate_block(
 ) -> tuple[NDArray[Any], ...]:
     """Run an estimator on a chunk of series, which come first, and of parameters."""
     shape, flat = layout.flatten([np.asarray(array) for array in arrays])
-    series = [(data.reshape(len(data), int(np.prod(data.shape[1:]))), rows) for data, rows in flat[: len(signs)]]
+    series = [
+        (data.reshape(len(data), int(np.prod(data.shape[1:]))), rows) for data, rows in flat[: len(signs)]
+    ]
     parameters = {
         name: data[rows].astype(np.float64)
         for name, (data, rows) in zip(layout.names[len(signs) :], flat[len(signs) :], strict=True)

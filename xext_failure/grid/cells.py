@@ -51,7 +51,9 @@ def on_grid(name: str, value: Any, grid: Sequence[xr.DataArray], reduced: set[Ha
     if not isinstance(value, xr.DataArray):
         return xr.DataArray(value)
     if reduced & set(value.dims):
-        raise ValueError(f"{name} must not vary along {sorted(map(str, reduced))}: give one value for each cell")
+        raise ValueError(
+            f"{name} must not vary along {sorted(map(str, reduced))}: give one value for each cell"
+        )
     for data in grid:
         for dim in set(value.dims) & set(data.dims):
             if dim in value.indexes and dim in data.indexes:
@@ -81,11 +83,15 @@ def _matched(name: str, value: xr.DataArray, data: xr.DataArray, dim: Hashable) 
         have, want = have.astype(np.float32), want.astype(np.float32)
     rows = have.get_indexer(want) if have.is_unique else np.array([-1])
     if (rows < 0).any():
-        raise ValueError(f"{name} does not cover the data's {dim!r}: bring it to that grid with interp_like()")
+        raise ValueError(
+            f"{name} does not cover the data's {dim!r}: bring it to that grid with interp_like()"
+        )
     return value.isel({dim: rows})
 
 
-def whole_series(arrays: Sequence[xr.DataArray], core_dims: Sequence[Sequence[Hashable]]) -> list[xr.DataArray]:
+def whole_series(
+    arrays: Sequence[xr.DataArray], core_dims: Sequence[Sequence[Hashable]]
+) -> list[xr.DataArray]:
     """Rechunk lazy arrays so that the core dimensions are whole, and all agree on the others."""
     cell_chunks: dict[Hashable, Any] = {}
     rechunked = []
@@ -95,7 +101,9 @@ def whole_series(arrays: Sequence[xr.DataArray], core_dims: Sequence[Sequence[Ha
             if any(len(chunks[dim]) > 1 for dim in core):
                 chunks = dict.fromkeys(chunks, "auto") | dict.fromkeys(core, -1)
             array = array.chunk({dim: cell_chunks.get(dim, size) for dim, size in chunks.items()})
-            cell_chunks |= {d: size for d, size in zip(array.dims, array.chunks or (), strict=True) if d not in core}
+            cell_chunks |= {
+                d: size for d, size in zip(array.dims, array.chunks or (), strict=True) if d not in core
+            }
         rechunked.append(array)
     return [
         array.chunk({dim: cell_chunks.get(dim, -1) for dim in array.dims})
@@ -115,9 +123,14 @@ def _apply(
 ) -> xr.Dataset:
     grid, reduced = list(data.values()), {dim for dims in data_core_dims for dim in dims}
     given = {name: on_grid(_public(name), value, grid, reduced) for name, value in parameters.items()}
-    core_dims = [*map(list, data_core_dims), *([d for d in axes if d in value.dims] for value in given.values())]
+    core_dims = [
+        *map(list, data_core_dims),
+        *([d for d in axes if d in value.dims] for value in given.values()),
+    ]
     arrays = [*grid, *given.values()]
-    cell_dims = {dim for array, core in zip(arrays, core_dims, strict=True) for dim in array.dims if dim not in core}
+    cell_dims = {
+        dim for array, core in zip(arrays, core_dims, strict=True) for dim in array.dims if dim not in core
+    }
     if clash := sorted({*outputs, *axes} & cell_dims):
         raise ValueError(f"the result needs the name {clash[0]!r}, which is a dimension here: rename() that")
     sizes = {dim: axis.size for dim, axis in axes.items()}
@@ -140,7 +153,9 @@ def _apply(
     labels = xr.merge([array.coords.to_dataset() for array in arrays], compat="override", join="override")
     labels = labels.drop_dims(reduced, errors="ignore").drop_vars(list(outputs), errors="ignore")
     # CF wants the horizontal dimensions last.
-    variables = {name: r.transpose(*outputs[name].dims, ...) for name, r in zip(outputs, results, strict=True)}
+    variables = {
+        name: r.transpose(*outputs[name].dims, ...) for name, r in zip(outputs, results, strict=True)
+    }
     return labels.assign(variables).assign_coords({dim: axis.variable for dim, axis in axes.items()})
 
 

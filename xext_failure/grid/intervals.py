@@ -19,13 +19,21 @@ def interval_of(
         return None
     form = one_of("ci", options["ci"], (*BOOTSTRAP_FORMS, "delta", "profile"))
     if form not in forms:
-        raise ValueError(f"ci={form!r} does not apply to this call and method; choose from {', '.join(forms)}")
+        raise ValueError(
+            f"ci={form!r} does not apply to this call and method; choose from {', '.join(forms)}"
+        )
     if form not in BOOTSTRAP_FORMS:
-        refuse(options, ("n_boot", "seed", "bootstrap", "block_length"), f"to ci={form!r}, which draws nothing")
+        refuse(
+            options, ("n_boot", "seed", "bootstrap", "block_length"), f"to ci={form!r}, which draws nothing"
+        )
     calendar = record.timeline.calendar
-    by_years = record.timeline.dated and calendar.span_years >= _FEWEST_YEAR_BLOCKS and "block_length" not in options
+    by_years = (
+        record.timeline.dated and calendar.span_years >= _FEWEST_YEAR_BLOCKS and "block_length" not in options
+    )
     by_years |= calendar.most_per_year == 1 and "block_length" not in options
-    scheme = one_of("bootstrap", options.get("bootstrap", "years" if by_years else "stationary"), ("years", "stationary"))
+    scheme = one_of(
+        "bootstrap", options.get("bootstrap", "years" if by_years else "stationary"), ("years", "stationary")
+    )
     if scheme == "years":
         refuse(options, ["block_length"], "to bootstrap='years'")
         if form in BOOTSTRAP_FORMS:

@@ -72,14 +72,18 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
             others = [other for other in variable.dims if other != dim]
             raise ValueError(f"pool={pool!r} is not a dimension of {name} besides time; choose from {others}")
         if {"scale_factor", "add_offset"} & variable.attrs.keys():
-            raise ValueError(f"{name} is still packed: open it with mask_and_scale=True, or use xr.decode_cf()")
+            raise ValueError(
+                f"{name} is still packed: open it with mask_and_scale=True, or use xr.decode_cf()"
+            )
     _refuse_different_grids(variables, dims)
 
     if all(one is not None for one in dates):
         read = {dim: read_stamps(one.values) for dim, one in dict(zip(dims, dates, strict=True)).items()}
         timeline = dated_timeline([read[dim] for dim in dims], names, options)
     elif len(set(dims)) > 1:
-        raise ValueError(f"the time axes {list(dims)} cannot be matched without dates: rename one to the other")
+        raise ValueError(
+            f"the time axes {list(dims)} cannot be matched without dates: rename one to the other"
+        )
     else:
         yearly = {"obs_per_year": 1} if dims[0] == "year" else {}
         timeline = undated_timeline(lengths[0], len(variables), {**yearly, **options})
@@ -88,7 +92,9 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
 
     core_dims = tuple((dim,) if pool is None else (pool, dim) for dim in dims)
     reduced = {*dims, pool}
-    bare = tuple(v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables)
+    bare = tuple(
+        v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables
+    )
     return Record(bare, core_dims, signs(options.get("tail", "upper"), len(variables)), timeline, source)
 
 

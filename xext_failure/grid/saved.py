@@ -12,7 +12,15 @@ from xext_failure.grid.options import refuse, signs
 FORMAT_VERSION = 1
 Kind = Literal["margin", "pair"]
 _MADE_BY = {"margin": "da.xext.fit()", "pair": "ds.xext.fit(x, y)"}
-_OWN_ATTRIBUTES = ("Conventions", "title", "source", "history", "xext_failure_version", "fit", "format_version")
+_OWN_ATTRIBUTES = (
+    "Conventions",
+    "title",
+    "source",
+    "history",
+    "xext_failure_version",
+    "fit",
+    "format_version",
+)
 
 
 def mark_as_fit(result: xr.Dataset, kind: Kind, units: Sequence[str | None]) -> xr.Dataset:
@@ -31,7 +39,9 @@ class SavedFit:
     @classmethod
     def open(cls, dataset: xr.Dataset, kind: Kind, options: Mapping[str, Any]) -> "SavedFit":
         if not is_fit(dataset) or dataset.attrs["fit"] != kind:
-            cure = f"pick a variable first, as in ds[name].xext, from {', '.join(map(str, dataset.data_vars))}"
+            cure = (
+                f"pick a variable first, as in ds[name].xext, from {', '.join(map(str, dataset.data_vars))}"
+            )
             raise ValueError(
                 f"this Dataset is not a result of {_MADE_BY[kind]}: "
                 + (cure if kind == "margin" and not is_fit(dataset) else "make one, or call this on the data")
@@ -60,9 +70,13 @@ class SavedFit:
     def variables(self, names: Iterable[str]) -> xr.Dataset:
         wanted = [*names, "status"]
         if lost := [name for name in wanted if name not in self.dataset]:
-            raise ValueError(f"this fit has lost its variables {', '.join(lost)}: keep it whole, or fit again")
+            raise ValueError(
+                f"this fit has lost its variables {', '.join(lost)}: keep it whole, or fit again"
+            )
         return self.dataset[wanted]
 
     def describe(self, result: xr.Dataset, title: str, **settings: Any) -> xr.Dataset:
-        kept = {k: v for k, v in self.attrs.items() if k not in _OWN_ATTRIBUTES and not k.startswith("units_")}
+        kept = {
+            k: v for k, v in self.attrs.items() if k not in _OWN_ATTRIBUTES and not k.startswith("units_")
+        }
         return label(result, self.dataset, self.dataset["status"], title, kept | settings)

@@ -22,7 +22,9 @@ def threshold_parameters(
     count = len(record.signs)
     if "threshold_value" in options:
         if "threshold" in options:
-            raise ValueError("give threshold= (a quantile) or threshold_value= (in the data's units), not both")
+            raise ValueError(
+                "give threshold= (a quantile) or threshold_value= (in the data's units), not both"
+            )
         values = for_each("threshold_value", options["threshold_value"], count)
         return {
             f"threshold_value_{i}": sign * _single("threshold_value", numbers("threshold_value", value))

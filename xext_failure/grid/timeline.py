@@ -46,7 +46,9 @@ def undated_timeline(length: int, variables: int, options: Mapping[str, Any]) ->
     block = per_year or max(length / _BLOCKS_WITHOUT_YEARS, 1.0)
     rows = np.arange(length)
     months = 12 * np.floor(rows / block + 1e-9).astype(np.int64)
-    calendar = _calendar(rows, np.zeros(length), np.array([block]), np.zeros(1), months, 0, block, length / block)
+    calendar = _calendar(
+        rows, np.zeros(length), np.array([block]), np.zeros(1), months, 0, block, length / block
+    )
     if per_year is None:
         calendar = calendar._replace(span_years=np.nan)
     selections = (Selection(rows, np.empty((2, 0), np.int64)),) * variables
@@ -76,7 +78,9 @@ def pooled(timeline: Timeline, members: int, lengths: Sequence[int]) -> Timeline
     calendar, each = timeline.calendar, np.arange(members)[:, None]
     length = calendar.slot.size
     calendar = calendar._replace(
-        slot=(calendar.slot + each * _BETWEEN_MEMBERS * (int(calendar.slot[-1]) + 1)).ravel().astype(np.int32),
+        slot=(calendar.slot + each * _BETWEEN_MEMBERS * (int(calendar.slot[-1]) + 1))
+        .ravel()
+        .astype(np.int32),
         phase=np.tile(calendar.phase, members),
         month_edges=(calendar.month_edges + each * length).ravel(),
         span_years=calendar.span_years * members,
@@ -102,7 +106,9 @@ def _on_steps(
     numbered = _numbered(axes, step)
     shared = reduce(np.intersect1d, numbered, np.unique(numbered[0]))
     if shared.size == 0:
-        raise ValueError(f"{' and '.join(names)} have no time step in common: check the periods that they cover")
+        raise ValueError(
+            f"{' and '.join(names)} have no time step in common: check the periods that they cover"
+        )
     stamps = axes[0][_select(numbered[0], shared).rows]
     if "months" in options:
         in_season = np.isin(stamps.month, _months(options["months"]))
@@ -124,12 +130,16 @@ def _on_steps(
     start = whole_number("year_start", options["year_start"], 1, 12) - 1 if "year_start" in options else -1
     months = (stamps.year - stamps.year[0]) * 12 + stamps.month - 1
     calendar = _calendar(shared - shared[0], phase, phase_steps, phase_month, months, start, per_year, span)
-    return Timeline(calendar, selections, _window(options.get("window"), step, shared.size, strict), dated=True)
+    return Timeline(
+        calendar, selections, _window(options.get("window"), step, shared.size, strict), dated=True
+    )
 
 
 def _numbered(axes: Sequence[Stamps], step: Step) -> list[Ints]:
     """Step numbers with one origin, even for uneven steps."""
-    fields = [np.concatenate([getattr(one, name) for one in axes]) for name in ("seconds", "year", "month", "day")]
+    fields = [
+        np.concatenate([getattr(one, name) for one in axes]) for name in ("seconds", "year", "month", "day")
+    ]
     numbers = number_steps(Stamps(*fields, axes[0].calendar), step)  # type: ignore[call-arg, arg-type]
     return np.split(numbers, np.cumsum([one.seconds.size for one in axes])[:-1])
 
@@ -146,13 +156,19 @@ def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: S
     later = stamps.seconds[row] != stamps.seconds[selection.rows[position]]
     distinct = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
     if np.unique(distinct[0]).size < distinct.shape[1]:
-        raise ValueError(f"{name} mostly has steps of {step}, but finer ones in part: even them with resample()")
+        raise ValueError(
+            f"{name} mostly has steps of {step}, but finer ones in part: even them with resample()"
+        )
 
 
 def _phases(stamps: Stamps, step: Step) -> tuple[Ints, Floats, Ints]:
     """Days of the year for daily or finer steps, and months for coarser ones."""
     if step.seconds > DAY:
-        return stamps.month - 1, np.full(12, max(stamps.year_days * DAY / 12 / step.seconds, 1.0)), np.arange(12)
+        return (
+            stamps.month - 1,
+            np.full(12, max(stamps.year_days * DAY / 12 / step.seconds, 1.0)),
+            np.arange(12),
+        )
     steps = np.full(12 * 31, DAY / step.seconds)
     if stamps.year_days == 365.25:
         steps[31 + 28] /= 4
@@ -187,7 +203,9 @@ def _obs_per_year(options: Mapping[str, Any]) -> float | None:
 
 
 def _months(months: Any) -> list[int]:
-    return [whole_number("each of months", month, 1, 12) for month in (months if is_several(months) else [months])]
+    return [
+        whole_number("each of months", month, 1, 12) for month in (months if is_several(months) else [months])
+    ]
 
 
 def _window(window: Any, step: Step | None, length: int, strict: bool = True) -> tuple[int, int]:
@@ -209,8 +227,12 @@ def _window_steps(side: Any, step: Step | None, strict: bool) -> int:
     except ValueError:
         seconds = np.nan
     if not seconds >= 0:
-        raise ValueError(f"window={side!r} is not a duration of 0 or more, such as '3D', '12h' or ('0D', '3D')")
+        raise ValueError(
+            f"window={side!r} is not a duration of 0 or more, such as '3D', '12h' or ('0D', '3D')"
+        )
     steps = int(seconds / step.seconds + 0.02)
     if strict and steps == 0 and side not in ("0", "0D") and (seconds > 0 or str(side).isdigit()):
-        raise ValueError(f"window={side!r} is shorter than the record's step of {step}: widen it or leave it out")
+        raise ValueError(
+            f"window={side!r} is shorter than the record's step of {step}: widen it or leave it out"
+        )
     return steps

@@ -51,7 +51,9 @@ class Estimator:
             outputs[name] = output
             if self.interval and output.quantity:
                 for side in ("lower", "upper"):
-                    long_name = f"{side} {100 * self.interval.confidence:g}% confidence limit of {output.long_name}"
+                    long_name = (
+                        f"{side} {100 * self.interval.confidence:g}% confidence limit of {output.long_name}"
+                    )
                     outputs[f"{name}_{side}"] = Output(long_name, output.units, output.dims, may_be_nan=True)
         if self.interval and self.interval.resamples:
             outputs["n_failed_replicates"] = Output("number of failed bootstrap replicates", dtype=np.int32)
@@ -138,7 +140,13 @@ def estimate_all(
 
 
 def _bootstrap(
-    estimator: Estimator, sample: Sample, cell: int, given: Arrays, draws: Floats, workspace: Workspace, result: Arrays
+    estimator: Estimator,
+    sample: Sample,
+    cell: int,
+    given: Arrays,
+    draws: Floats,
+    workspace: Workspace,
+    result: Arrays,
 ) -> None:
     interval = estimator.interval
     assert interval is not None
@@ -147,7 +155,9 @@ def _bootstrap(
     good = np.empty(interval.n_boot, bool)
     for batch in _slices(interval.n_boot, sample.steps.slot.shape[1]):
         replicates = Replicates(sample, cell, interval.scheme, interval.block_length, draws[batch], workspace)
-        found = estimator.function(replicates, {k: v.repeat(replicates.size, axis=0) for k, v in given.items()})
+        found = estimator.function(
+            replicates, {k: v.repeat(replicates.size, axis=0) for k, v in given.items()}
+        )
         good[batch] = replicates.status & FAILURES == 0
         for name, target in values.items():
             target[batch] = found[name].reshape(target[batch].shape)

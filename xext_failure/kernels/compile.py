@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -15,11 +16,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
+_IMPORT = re.compile(r"^from xext_failure\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: serial, without the GIL, cached on disk."""
-    return _compile(function, _cache_folder())
+    return _compile(function, _cache_folder(Path(function.__code__.co_filename)))
 
 
 def helper(function: Function) -> Function:
@@ -46,10 +48,22 @@ def _compile(function: Function, folder: str | None, **flags: Any) -> Function:
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named after all kernel sources: numba alone misses changes in other files."""
+def _sources(module: Path) -> frozenset[Path]:
+    """A kernel module, and every other that it imports, directly or not."""
+    found = {module}
+    for package, names in _IMPORT.findall(module.read_text(encoding="utf-8")):
+        base = Path(__file__).parent.joinpath(*package.split("."))
+        for stem in (base, *(base / name for name in re.findall(r"\w+", names))):
+            if stem.with_suffix(".py").is_file():
+                found |= _sources(stem.with_suffix(".py"))
+    return frozenset(found)
+
+
+@cache
+def _cache_folder(module: Path) -> str | None:
+    """A writable folder named after all of a module's sources: numba alone misses changes in other files."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(_sources(module)):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):

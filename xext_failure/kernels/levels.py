@@ -32,7 +32,9 @@ def _flag_below_threshold(cells: StatusOnly, fit: Fit, level: Floats) -> None:
         cells.flag(level < fit["threshold"], BELOW_THRESHOLD)
 
 
-def from_data(sample: Sample, parameters: Arrays, margin: Margin, sign: float, question: Question | None) -> Arrays:
+def from_data(
+    sample: Sample, parameters: Arrays, margin: Margin, sign: float, question: Question | None
+) -> Arrays:
     fit = margin.fit(sample, 0, parameters)
     if question is None:
         return oriented(fit, sign)

@@ -112,7 +112,9 @@ def _trials(fit: Fit) -> tuple[Floats, Floats | float]:
 
 def _peaks_level(fit: Fit, rate: Floats) -> Floats:
     trials, share = _trials(fit)
-    return fit["threshold"] + fit["sigma"] * gpd.inverse_survival(-np.expm1(-rate / trials) / share, fit["xi"])
+    return fit["threshold"] + fit["sigma"] * gpd.inverse_survival(
+        -np.expm1(-rate / trials) / share, fit["xi"]
+    )
 
 
 def _peaks_rate(fit: Fit, level: Floats) -> Floats:
@@ -143,14 +145,25 @@ _COMPLETE = {"min_coverage": 0.8}
 
 MARGIN_METHODS = {
     "decluster": MarginMethod(
-        partial(_fit_peaks, decluster=True, index=True), _peaks_level, _peaks_rate, (*_PEAKS, "n_clusters"), "annual"
+        partial(_fit_peaks, decluster=True, index=True),
+        _peaks_level,
+        _peaks_rate,
+        (*_PEAKS, "n_clusters"),
+        "annual",
     ),
     "extremal_index": MarginMethod(
         partial(_fit_peaks, decluster=False, index=True), _peaks_level, _peaks_rate, _PEAKS, "intervals"
     ),
-    "gpd": MarginMethod(partial(_fit_peaks, decluster=False, index=False), _peaks_level, _peaks_rate, _PEAKS, "none"),
+    "gpd": MarginMethod(
+        partial(_fit_peaks, decluster=False, index=False), _peaks_level, _peaks_rate, _PEAKS, "none"
+    ),
     "gev": MarginMethod(
-        partial(_fit_gev, by_likelihood=True), _gev_level, _gev_rate, (*_GEV, "neg_log_likelihood"), "annual", _COMPLETE
+        partial(_fit_gev, by_likelihood=True),
+        _gev_level,
+        _gev_rate,
+        (*_GEV, "neg_log_likelihood"),
+        "annual",
+        _COMPLETE,
     ),
     "gev_lmoments": MarginMethod(
         partial(_fit_gev, by_likelihood=False), _gev_level, _gev_rate, _GEV, "annual", _COMPLETE

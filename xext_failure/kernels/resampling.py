@@ -16,7 +16,13 @@ class Replicates(Sample):
     """Replicates of series `cell` of a sample, one for each row of uniform draws; all variables move together."""
 
     def __init__(
-        self, source: Sample, cell: int, scheme: Scheme, block_length: float, draws: Floats, workspace: Workspace
+        self,
+        source: Sample,
+        cell: int,
+        scheme: Scheme,
+        block_length: float,
+        draws: Floats,
+        workspace: Workspace,
     ) -> None:
         size, n = draws.shape[0], source.steps.count[cell]
         slot, edges = source.steps.slot[cell, :n], source.steps.year_edges[cell]
@@ -68,7 +74,9 @@ def _draw_years(slot: Ints, edges: Ints, draws: Floats, steps: Steps) -> Ints:
             year = years[int(draws[replicate, j] * n_years)]
             start, end = edges[year], edges[year + 1]
             blocks[replicate, j, 0], blocks[replicate, j, 1] = start, end
-            shift = elapsed + min(slot[start] - slot[start - 1] if start else first_gap, first_gap) - slot[start]
+            shift = (
+                elapsed + min(slot[start] - slot[start - 1] if start else first_gap, first_gap) - slot[start]
+            )
             source, target = slot[start:end], steps.slot[replicate, n:]
             for i in range(source.size):
                 target[i] = source[i] + shift

@@ -81,7 +81,9 @@ class Question:
     outputs: Callable[[str, str | None, float], dict[str, Output]]  # of the variable's name, units and sign
 
 
-def ask_data(data: xr.DataArray, method: str, options: Mapping[str, Any], question: Question | None) -> xr.Dataset:
+def ask_data(
+    data: xr.DataArray, method: str, options: Mapping[str, Any], question: Question | None
+) -> xr.Dataset:
     margin, record = margin_of(method, options), record_of(data, options)
     if not margin.method.has_threshold:
         refuse(options, ThresholdOptions.__optional_keys__, f"to method={method!r}, which fits annual maxima")
@@ -95,11 +97,15 @@ def ask_data(data: xr.DataArray, method: str, options: Mapping[str, Any], questi
     function = partial(levels.from_data, margin=margin, sign=sign, question=question and question.kernel)
     # A replicate may hold fewer of the record's extremes than the record does.
     depth = min(3 * share + 0.05, 1.0) if interval else share
-    result = map_cells(record, Estimator(function, outputs, depth, interval), parameters, question and question.axes)
+    result = map_cells(
+        record, Estimator(function, outputs, depth, interval), parameters, question and question.axes
+    )
     settings = {**options, "method": method, **margin.options, **interval_settings(interval)}
     if margin.method.has_threshold and "threshold_value" not in options:
         settings.setdefault("threshold", DEFAULT_QUANTILE)
-    return describe(result, record, f"{question.title if question else 'Tail fit'} of {record.label()}", settings)
+    return describe(
+        result, record, f"{question.title if question else 'Tail fit'} of {record.label()}", settings
+    )
 
 
 def ask_fit(dataset: xr.Dataset, options: Mapping[str, Any], question: Question) -> xr.Dataset:
@@ -114,7 +120,9 @@ def ask_fit(dataset: xr.Dataset, options: Mapping[str, Any], question: Question)
     return saved.describe(result, f"{question.title} of {name}")
 
 
-def ask(source: xr.DataArray | xr.Dataset, method: str | None, options: dict[str, Any], question: Question) -> xr.Dataset:
+def ask(
+    source: xr.DataArray | xr.Dataset, method: str | None, options: dict[str, Any], question: Question
+) -> xr.Dataset:
     if isinstance(source, xr.Dataset):
         return ask_fit(source, {"method": method, **options}, question)
     return ask_data(source, DEFAULT_MARGINS if method is None else method, options, question)

@@ -35,7 +35,11 @@ def return_level(
     axes = {} if checked is target or not target.ndim else {"return_period": target["return_period"]}
 
     def outputs(name: str, units: str | None, sign: float) -> dict[str, Output]:
-        return {"return_level": Output(f"return level of {name}", units, tuple(axes), quantity=level_quantity(sign))}
+        return {
+            "return_level": Output(
+                f"return level of {name}", units, tuple(axes), quantity=level_quantity(sign)
+            )
+        }
 
     question = Question("Return levels", levels.levels, target, axes, outputs)
     return ask(data, method, given(options, LevelOptions, "return_level"), question)
