@@ -6,6 +6,8 @@ from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
+from xext_failure.joint.failure_probability import failure_probability
+from xext_failure.joint.tail_dependence import tail_dependence
 from xext_failure.margins.fit import fit
 from xext_failure.margins.return_level import return_level
 from xext_failure.margins.return_period import return_period
@@ -39,5 +41,7 @@ class DataArrayAccessor(_Accessor):
 class DatasetAccessor(_Accessor):
     """Joint extremes of several variables in every cell, and the answers of a saved fit."""
 
+    failure_probability = _forward(failure_probability)
+    tail_dependence = _forward(tail_dependence)
     return_level = _forward(return_level)
     return_period = _forward(return_period)
