@@ -1,0 +1,204 @@
+"""Many files as one lazy Dataset."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
+from xext_failure.io.formats import Source
+from xext_failure.io.grids import CommonGrid
+from xext_failure.io.paths import Paths, expand
+from xext_failure.io.records import Piece, Record
+from xext_failure.io.scan import Contents, Holding, scan
+from xext_failure.io.timeline import Rows, join_times
+
+_CHUNK_BYTES = 128 * 2**20
+_OVERLAP_CHECK_BYTES = 16 * 2**20
+
+
+def open_dataset(
+    paths: Paths, *, variables: str | Iterable[str] | None = None, dim: Hashable | None = None
+) -> xr.Dataset:
+    """Open netCDF, Zarr and GRIB files, split by variable or time in any way, as one lazy Dataset.
+
+    Steps are matched by the day, month or hour that they fall in. Each variable keeps its whole record, and
+    is NaN at the steps that only others have. Files that disagree raise a ValueError that names them.
+
+    Parameters
+    ----------
+    paths
+        Paths, globs or folders.
+    variables
+        The variables to open. The others need not agree in grid, step or calendar. Default: all.
+    dim
+        The time dimension, where neither its name nor its attributes show it.
+    """
+    archive = Archive.of(paths, variables=variables, dim=dim)
+    archive.check_overlaps()
+    return archive.dataset(
+        {
+            name: lazy(
+                record, coarsen(record.grain(), _CHUNK_BYTES / record.dtype.itemsize), archive.token, name
+            )
+            for name, record in archive.records.items()
+        }
+    )
+
+
+def lazy(reader: BoxReader, edges: Edges, *identity: Any) -> dask.array.Array:
+    meta = np.empty((0,) * reader.ndim, reader.dtype)
+    name = f"read-{tokenize(chunk_sizes(edges), *identity)}"
+    return dask.array.from_array(reader, chunk_sizes(edges), name=name, fancy=False, meta=meta)
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Files whose grids and time axes have been checked against each other."""
+
+    sources: list[Source]
+    records: dict[Hashable, Record]
+    attrs: dict[Hashable, dict[str, Any]]  # of each record
+    frame: xr.Dataset  # coordinates, fields without a time axis, and global attributes
+    token: str  # changes when an input does
+
+    @classmethod
+    def of(
+        cls, paths: Paths, *, variables: str | Iterable[str] | None = None, dim: Hashable | None = None
+    ) -> "Archive":
+        wanted = [variables] if isinstance(variables, str) else None if variables is None else list(variables)
+        sources = [Source.at(path) for path in expand(paths)]
+        contents = scan(sources, wanted, dim)
+        holdings = _selected(contents, wanted)
+        frame = xr.Dataset(attrs=_shared_attrs(contents.attrs))
+        grid, records = CommonGrid(), {}
+        if holdings:
+            time, rows = join_times(holdings)
+            frame.coords[time.dims[0]] = time
+            for name, each in holdings.items():
+                records[name] = _record(each, rows[: len(each)], time, grid)
+                del rows[: len(each)]
+        for name, (source, field) in contents.static.items():
+            frame[name] = on_grid(field, grid, str(source))
+        frame = frame.assign_coords({key: values for key, values in grid.coords.items() if key not in frame})
+        attrs = {name: each[0].attrs for name, each in holdings.items()}
+        token = tokenize([(str(source), source.signature) for source in sources], wanted, dim)
+        return cls(sources, records, attrs, frame, token)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(math.prod(record.shape) * record.dtype.itemsize for record in self.records.values())
+
+    @property
+    def cell_sizes(self) -> dict[Hashable, int]:
+        """The dimensions besides time, those that fewest variables have first."""
+        sizes = [pair for r in self.records.values() for pair in zip(r.dims[1:], r.shape[1:], strict=True)]
+        return dict(sorted(sizes, key=Counter(sizes).__getitem__))
+
+    def dataset(self, arrays: Mapping[Hashable, Any]) -> xr.Dataset:
+        """Label an array for each record."""
+        return self.frame.assign(
+            {name: (record.dims, arrays[name], self.attrs[name]) for name, record in self.records.items()}
+        )
+
+    def check_overlaps(self) -> None:
+        """Read a sample of the steps that come twice, to fail early. The rest are checked when read."""
+        for record in self.records.values():
+            rows = record.repeated_rows()
+            if rows.size:
+                cells = coarsen(record.grain()[1:], _OVERLAP_CHECK_BYTES / 8)
+                corner = tuple(slice(0, int(axis[1])) for axis in cells)
+                reach = max(1, _OVERLAP_CHECK_BYTES // (8 * math.prod(part.stop for part in corner)))
+                record.read((slice(int(rows[0]), int(min(rows[-1] + 1, rows[0] + reach))), *corner))
+
+
+def on_grid(field: xr.DataArray, grid: CommonGrid, origin: str) -> xr.Variable:
+    """A field without a time axis, such as a mask or dike heights, in the order of the common grid."""
+    field = field.squeeze([dim for dim in field.dims if field.sizes[dim] == 1 and dim not in grid.sizes])
+    placement = grid.place(field.sizes, field.coords.to_dataset().drop_encoding(), origin)
+    values = xr.Variable([placement.names[dim] for dim in field.dims], field.values, field.attrs)
+    return values.isel(placement.orders)
+
+
+def _selected(contents: Contents, wanted: list[str] | None) -> dict[Hashable, list[Holding]]:
+    for name in wanted or ():
+        if name not in contents.names:
+            raise ValueError(
+                f"no variable {name!r} in the files; choose from {sorted(map(str, contents.names))}"
+            )
+        if name not in contents.holdings and name not in contents.static:
+            raise ValueError(f"{name!r} has no time steps in the files")
+    order: Iterable[Hashable] = wanted or contents.holdings
+    return {name: contents.holdings[name] for name in order if name in contents.holdings}
+
+
+def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: CommonGrid) -> Record:
+    first, dims, pieces = holdings[0], None, []
+    for holding, own_rows in zip(holdings, rows, strict=True):
+        _check_same_quantity(first, holding)
+        placement = grid.place(holding.sizes, holding.grid, str(holding.source))
+        in_file = {name: dim for dim, name in placement.names.items()}
+        dims = tuple(in_file) if dims is None else dims
+        if set(dims) != set(in_file):
+            raise ValueError(
+                f"{first.name!r} has dimensions {holding.sizes} in {holding.source} but {first.sizes} in "
+                f"{first.source}: select the same levels or members in both"
+            )
+        piece = Piece(
+            source=holding.source,
+            part=holding.part,
+            time_dim=holding.time_dim,
+            dims=tuple(in_file[dim] for dim in dims),
+            orders=tuple(placement.orders.get(dim) for dim in dims),
+            squeezed=holding.squeezed,
+            has_expver=holding.has_expver,
+            chunks=holding.chunks,
+            precision=holding.precision,
+            rows=own_rows,
+            span=range(own_rows.min(), own_rows.max() + 1),
+        )
+        pieces.append(piece)
+    assert dims is not None
+    shape = (time.size, *(grid.sizes[dim] for dim in dims))
+    dtype = np.result_type(*{holding.dtype for holding in holdings})
+    return Record(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces))
+
+
+def _check_same_quantity(first: Holding, other: Holding) -> None:
+    units = [holding.attrs.get("units") for holding in (first, other)]
+    if _spelling(units[0]) != _spelling(units[1]):
+        raise ValueError(
+            f"{first.name!r} has units {units[0]!r} in {first.source} but {units[1]!r} in {other.source}: "
+            "convert them to one unit first"
+        )
+    for key, values in first.grid.variables.items():
+        theirs = other.grid.variables.get(key)
+        comparable = theirs is not None and values.ndim == theirs.ndim == 0 and values.dtype.kind in "iuf"
+        if not comparable or "grid_mapping_name" in values.attrs:
+            continue
+        if not np.isclose(values.values, other.grid[key].values, equal_nan=True):
+            raise ValueError(
+                f"{first.name!r} is at {key}={values.values} in {first.source} but at "
+                f"{key}={other.grid[key].values} in {other.source}: open one level or member at a time"
+            )
+
+
+def _spelling(units: Any) -> str:
+    """ECMWF writes `m s**-1` for `m s-1`."""
+    return " ".join(re.sub(r"\*\*|\^", "", str(units or "")).split())
+
+
+def _shared_attrs(attrs: list[dict[str, Any]]) -> dict[str, Any]:
+    first = attrs[0] if attrs else {}
+    return {
+        key: value
+        for key, value in first.items()
+        if all(np.array_equal(value, each.get(key, ())) for each in attrs)
+    }

@@ -1,0 +1,74 @@
+"""Turns paths, globs and folders into a list of files, and tells each one's format."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+_SUFFIXES = {".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2"}
+_MAGIC = {b"CDF": "netcdf3", b"\x89HDF": "netcdf4", b"GRIB": "grib", b"PK": "zip"}
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def expand(paths: Paths) -> list[Path]:
+    """List each file or Zarr store once, in an order that does not depend on the order given."""
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise ValueError("no input files: give at least one path, glob or folder")
+    found = {}
+    for pattern in map(os.fspath, given):
+        if "://" in pattern:
+            raise ValueError(f"{pattern} is a URL: download it, or open it with xarray and use the accessor")
+        literal = os.path.expanduser(pattern)
+        matches = [literal] if os.path.exists(literal) else glob.glob(literal, recursive=True)
+        if not matches:
+            raise FileNotFoundError(f"no file matches {pattern}")
+        files = [file for match in matches for file in _files_at(Path(os.path.abspath(match)))]
+        if not files:
+            raise FileNotFoundError(f"no netCDF, Zarr or GRIB file in {pattern}")
+        found.update({file.resolve(): file for file in files})
+    return sorted(found.values())
+
+
+def _files_at(path: Path) -> list[Path]:
+    if not path.is_dir() or is_zarr_store(path):
+        return [path]
+    entries = (entry for entry in path.iterdir() if not entry.name.startswith("."))
+    return [file for entry in entries if entry.is_dir() or _holds_data(entry) for file in _files_at(entry)]
+
+
+def _holds_data(path: Path) -> bool:
+    if path.suffix.lower() in _SUFFIXES or path.name.endswith(".zarr.zip"):
+        return True
+    return _sniff(path) in ("netcdf3", "netcdf4", "grib")
+
+
+def is_zarr_store(path: Path) -> bool:
+    return any((path / marker).exists() for marker in ZARR_MARKERS)
+
+
+def _sniff(path: Path) -> str | None:
+    with path.open("rb") as file:
+        start = file.read(4)
+    return next((name for magic, name in _MAGIC.items() if start.startswith(magic)), None)
+
+
+def format_of(path: Path) -> str:
+    """One of netcdf3, netcdf4, grib, zarr and zip, judged by the content."""
+    if path.is_dir():
+        return "zarr"
+    # A bulletin header may precede the first GRIB message.
+    found = _sniff(path) or ("grib" if path.suffix.lower().startswith((".grib", ".grb")) else None)
+    if found is None:
+        problem = "is not a netCDF, Zarr or GRIB file" if path.stat().st_size else "is empty"
+        raise ValueError(f"{path} {problem}")
+    return found
+
+
+def signature(path: Path) -> tuple[int, int]:
+    """Size and time of last change, which tell whether an input is still the same."""
+    stats = [file.stat() for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file()]
+    return sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)
