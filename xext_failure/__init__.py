@@ -7,13 +7,17 @@ from xext_failure.registration import register_with_xarray
 from xext_failure.version import __version__
 
 if TYPE_CHECKING:
+    from xext_failure.io.archive import open_dataset
+    from xext_failure.io.run import run
     from xext_failure.kernels.status import Status
 
-__all__ = ["Status", "__version__"]
+__all__ = ["Status", "__version__", "open_dataset", "run"]
 
 # Loaded on first use, so that the command answers `--help` without importing the scientific stack.
 _HOMES = {
     "Status": "kernels.status",
+    "open_dataset": "io.archive",
+    "run": "io.run",
 }
 _SUBMODULES = ("plot", "simulate")
 

@@ -14,7 +14,7 @@ from dask.base import tokenize
 
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
-from xext_failure.io.grids import CommonGrid
+from xext_failure.io.grids import CommonGrid, in_cf_order
 from xext_failure.io.paths import Paths, expand
 from xext_failure.io.records import Piece, Record
 from xext_failure.io.scan import Contents, Holding, scan
@@ -145,7 +145,7 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
         _check_same_quantity(first, holding)
         placement = grid.place(holding.sizes, holding.grid, str(holding.source))
         in_file = {name: dim for dim, name in placement.names.items()}
-        dims = tuple(in_file) if dims is None else dims
+        dims = in_cf_order(in_file, grid.coords) if dims is None else dims
         if set(dims) != set(in_file):
             raise ValueError(
                 f"{first.name!r} has dimensions {holding.sizes} in {holding.source} but {first.sizes} in "

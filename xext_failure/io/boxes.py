@@ -32,6 +32,14 @@ def clip(edges: Edges, box: Box) -> Edges:
     )
 
 
+def meeting(edges: Edges, box: Box) -> Edges:
+    """The edges of the whole parts that a box meets."""
+    return tuple(
+        axis[np.searchsorted(axis, part.start, "right") - 1 : np.searchsorted(axis, part.stop) + 1]
+        for axis, part in zip(edges, box, strict=True)
+    )
+
+
 def chunk_sizes(edges: Edges) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(np.diff(axis).tolist()) for axis in edges)
 

@@ -1,6 +1,6 @@
 """Lays the cells of one file over those of another, or says why they differ."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +23,14 @@ Order = NDArray[np.intp]
 def axis_role(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
     """Which horizontal coordinate this is: lat, lon, y or x."""
     return _ROLES.get(str(attrs.get("standard_name"))) or _ROLES.get(str(name).lower())
+
+
+def in_cf_order(dims: Iterable[Hashable], coords: Mapping[Hashable, xr.Variable]) -> tuple[Hashable, ...]:
+    """Dimensions with north and then east last, as CF recommends and maps need."""
+    ranks = {"lat": 1, "y": 1, "lon": 2, "x": 2}
+    return tuple(
+        sorted(dims, key=lambda dim: ranks.get(_role_along(dim, coords) or axis_role(dim, {}) or "", 0))
+    )
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def scan(sources: list[Source], variables: Collection[Hashable] | None, dim: Has
     for source in sources:
         with opened(source) as parts:
             for part, data in enumerate(parts):
-                _scan_part(contents, source, part, _with_coordinates(data), variables, dim)
+                _scan_part(contents, source, part, with_coordinates(data), variables, dim)
     return contents
 
 
@@ -76,7 +76,7 @@ def _scan_part(
             contents.holdings.setdefault(name, []).append(_holding(source, part, data, name, time_dim, time))
 
 
-def _with_coordinates(data: xr.Dataset) -> xr.Dataset:
+def with_coordinates(data: xr.Dataset) -> xr.Dataset:
     """Make coordinates of latitudes, longitudes, dates, bounds and grid mappings stored as data."""
     linked = {word.rstrip(":") for values in data.variables.values() for word in _links(values)}
     return data.set_coords(

@@ -1,0 +1,31 @@
+"""The command `xext-failure`. Its modules import only click until there is work to do."""
+
+from importlib import import_module
+from importlib.util import find_spec
+
+import click
+
+from xext_failure.cli.commands import COMMANDS
+from xext_failure.cli.errors import OneLineErrors
+from xext_failure.cli.parsing import click_command
+from xext_failure.version import __version__
+
+
+@click.group(
+    cls=OneLineErrors, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, prog_name="xext-failure")
+def main() -> None:
+    """Map return levels and joint failure probabilities from netCDF, Zarr and GRIB files of any size.
+
+    \b
+    xext-failure demo
+    xext-failure levels pr_*.nc --var pr --return-period 10 100 -o levels.nc
+    xext-failure joint pr_*.nc wind_*.nc --x pr --y wind --return-period 10 10 -o risk.nc
+    """
+
+
+if find_spec("xext_failure.cli.demo"):
+    main.add_command(import_module("xext_failure.cli.demo").demo)
+for _command in COMMANDS:
+    main.add_command(click_command(_command))

@@ -1,0 +1,75 @@
+"""Answers a user's mistake with one line."""
+
+import os
+import re
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from xext_failure.cli.flags import FLAGS, spelled
+
+_MISTAKES = (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError)
+
+
+class OneLineErrors(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _one_line():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _one_line(), _stopping_cleanly():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _one_line() -> Iterator[None]:
+    try:
+        yield
+    except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
+        raise
+    except click.UsageError as error:
+        raise _failure(error.format_message(), error, 2) from None
+    except KeyboardInterrupt as error:
+        raise _failure("interrupted", error, 130) from None
+    except _MISTAKES as error:
+        if os.environ.get("XEXT_TRACEBACK"):
+            raise
+        raise _failure(_with_flags(str(error) or type(error).__name__), error, 1) from None
+
+
+@contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    """Take a batch system's request to stop as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _failure(message: str, cause: BaseException, exit_code: int) -> click.ClickException:
+    failure = click.ClickException(" ".join("; ".join([message, *getattr(cause, "__notes__", [])]).split()))
+    failure.exit_code = exit_code  # type: ignore[misc, unused-ignore]
+    return failure
+
+
+def _with_flags(message: str) -> str:
+    """The library says `year_start=`, where the user typed `--year-start`."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, switched_on, value_follows = match.groups()
+        if name not in FLAGS:
+            return match[0]
+        return spelled(name) + " " * (not switched_on and value_follows is not None)
+
+    return re.sub(r"(?<![\w/.-])(\w+)=(?:(True)\b|(?=([\w'\"(\[-]))|)", flag, message)

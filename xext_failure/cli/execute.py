@@ -1,0 +1,101 @@
+"""Carries out a command whose arguments have been parsed."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+import xarray as xr
+
+from xext_failure.cli.commands import ONE, Command
+from xext_failure.cli.flags import RUNNING, spelled
+from xext_failure.cli.parsing import Field
+from xext_failure.cli.summary import count_by_status
+from xext_failure.io.fields import open_field, open_fit, series_names
+from xext_failure.io.formats import require
+from xext_failure.io.output import checked_output, write
+from xext_failure.io.paths import expand
+from xext_failure.io.progress import Progress
+from xext_failure.io.run import run
+
+
+def execute(command: Command, arguments: dict[str, Any]) -> None:
+    files = expand(arguments.pop("files"))
+    running = {name: arguments.pop(name) for name in RUNNING if name in arguments}
+    named = {name: arguments.pop(name) for name in command.variables if name in arguments}
+    quiet, picture = running.pop("quiet", False), running.pop("plot", None)
+    overwrite = running.get("overwrite", False)
+
+    inputs = [*files, *(Path(field.path).expanduser() for field in _fields(list(arguments.values())))]
+    output = checked_output(running["output"], inputs, overwrite)
+    if picture is not None:
+        picture = _checked_picture(picture, output, inputs, overwrite)
+    options = {name: _opened(value) for name, value in arguments.items()}
+
+    fit = open_fit(files[0]) if len(files) == 1 else None
+    if fit is None:
+        names = _names(command, named, files, options.get("dim"))
+        analysis = partial(_analyse, command=command, names=names, options=options)
+        result = run(files, analysis, variables=names, dim=options.get("dim"), progress=not quiet, **running)
+    else:
+        with Progress(not quiet).announcing_compilation():
+            result = _ask(fit, files[0], command, named, options)
+        write(result, output)
+    if picture is not None:
+        import_module("xext_failure.plot").overview(result, picture)
+    if not quiet:
+        click.echo(f"Wrote {running['output']}")
+        click.echo(count_by_status(result))
+
+
+def _analyse(data: xr.Dataset, command: Command, names: list[str], options: Mapping[str, Any]) -> xr.Dataset:
+    if command.variables == ONE:
+        return getattr(data[names[0]].xext, command.call)(**options)
+    return getattr(data.xext, command.call)(*([names] if len(command.variables) == 1 else names), **options)
+
+
+def _ask(
+    fit: xr.Dataset, path: Path, command: Command, named: Mapping[str, Any], options: Mapping[str, Any]
+) -> xr.Dataset:
+    if not command.reads_fit:
+        raise ValueError(f"{path} is a saved fit, and the command {command.name} needs the data")
+    fitted = fit.attrs.get("variables", "")
+    if named and " ".join(named.values()) != fitted:
+        raise ValueError(f"{path} is a fit of {fitted}: leave out {' and '.join(map(spelled, named))}")
+    return getattr(fit.xext, command.call)(**options).compute()
+
+
+def _names(command: Command, named: Mapping[str, Any], files: list[Path], dim: str | None) -> list[str]:
+    if len(named) == len(command.variables):
+        return [name for value in named.values() for name in ([value] if isinstance(value, str) else value)]
+    known = series_names(files, dim)
+    if command.variables == ONE and len(known) == 1:
+        return known
+    flags = " and ".join(map(spelled, command.variables))
+    raise ValueError(f"set {flags}; the files hold {', '.join(known) or 'no variable with a time axis'}")
+
+
+def _fields(value: Any) -> Iterator[Field]:
+    if isinstance(value, Field):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _fields(item)
+
+
+def _opened(value: Any) -> Any:
+    if isinstance(value, Field):
+        return open_field(value.path, value.name)
+    return type(value)(map(_opened, value)) if isinstance(value, list | tuple) else value
+
+
+def _checked_picture(picture: str, output: Path, inputs: list[Path], overwrite: bool) -> Path:
+    require("matplotlib", "plot", "--plot")
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    path = checked_output(picture, inputs, overwrite)
+    if path == output or path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"--plot {picture} is not the name of a picture: end it in .png, .pdf or .svg")
+    return path

@@ -1,0 +1,35 @@
+"""Small inputs beside the series: a value for each cell, or a saved fit."""
+
+from collections.abc import Hashable
+from pathlib import Path
+
+import xarray as xr
+
+from xext_failure.grid.saved import is_fit
+from xext_failure.io.formats import Source, opened
+from xext_failure.io.paths import PathLike, expand
+from xext_failure.io.scan import scan, with_coordinates
+
+
+def open_field(path: PathLike, name: str | None) -> xr.DataArray:
+    """Read one variable, such as dike heights. A file with only one needs no name."""
+    files = expand(path)
+    if len(files) != 1:
+        raise ValueError(f"{path} holds {len(files)} files: name one")
+    with opened(Source.at(files[0])) as parts:
+        fields = {key: values for part in parts for key, values in with_coordinates(part).data_vars.items()}
+        if name is None and len(fields) == 1:
+            name = str(*fields)
+        if name not in fields:
+            raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(map(str, fields))}")
+        return fields[name].squeeze(drop=True).load().drop_encoding()
+
+
+def open_fit(path: Path) -> xr.Dataset | None:
+    """The saved fit in a file, or None if it holds something else."""
+    with opened(Source.at(path)) as parts:
+        return parts[0].load() if is_fit(parts[0]) else None
+
+
+def series_names(files: list[Path], dim: Hashable | None) -> list[str]:
+    return [str(name) for name in scan([Source.at(file) for file in files], None, dim).holdings]
