@@ -3,16 +3,35 @@
 import numpy as np
 
 from xext_failure.kernels.batches import Arrays
+from xext_failure.kernels.compile import Floats
 from xext_failure.kernels.eta import ETA_ESTIMATORS, estimate_eta
-from xext_failure.kernels.pair import Pair
+from xext_failure.kernels.pair import DEPENDENCE_QUANTILE, Pair
+from xext_failure.kernels.pickands import pickands_function
 from xext_failure.kernels.sample import Sample
-from xext_failure.kernels.status import NO_JOINT_EVENTS
+from xext_failure.kernels.status import NO_JOINT_EVENTS, SHORT_RECORD
+
+_WANTED_EXTREMES = 20
 
 
-def summarise(sample: Sample, parameters: Arrays) -> Arrays:
-    pair = Pair(sample, parameters)
+def summarise(sample: Sample, parameters: Arrays, estimator: str, t: Floats, ratio: Floats) -> Arrays:
+    pair = Pair(sample, parameters or _default_thresholds(sample))
     eta = np.stack([estimate_eta(pair, name) for name in ETA_ESTIMATORS], axis=1)
-    return {"eta": eta, **_chi(pair)}
+    pickands = pickands_function(pair, estimator, np.append(t, ratio / (1 + ratio)))
+    stable = (1 + ratio) * pickands[:, t.size :]
+    return {
+        "eta": eta,
+        **_chi(pair),
+        "pickands": pickands[:, : t.size],
+        "stable_tail_dependence": stable,
+        "sibuya": stable - (1 + ratio),
+    }
+
+
+def _default_thresholds(sample: Sample) -> Arrays:
+    """The usual quantile, or a lower one where that leaves too few extremes, as in a record of annual maxima."""
+    order = np.clip(1 - _WANTED_EXTREMES / sample.steps.count, 0.5, DEPENDENCE_QUANTILE)
+    sample.flag(order < DEPENDENCE_QUANTILE, SHORT_RECORD)
+    return {"threshold_0": order, "threshold_1": order}
 
 
 def _chi(pair: Pair) -> Arrays:
