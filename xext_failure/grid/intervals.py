@@ -3,9 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from xext_failure.grid.options import IntervalOptions, number, one_of, refuse, whole_number
 from xext_failure.grid.record import Record
 from xext_failure.kernels.intervals import Interval
+from xext_failure.kernels.loading import Calendar
 
 BOOTSTRAP_FORMS = ("percentile", "normal")
 _FEWEST_YEAR_BLOCKS = 9.5
@@ -40,15 +43,28 @@ def interval_of(
             record.require_years("bootstrap='years'")
     length = calendar.slot.size
     block_length = options.get("block_length", min(2 * length ** (1 / 3), length / 4 + 1))
+    block_length = max(number("block_length", block_length, 0, length + 1), 1 + 1e-9)
+    if not isinstance(one_sided := options.get("one_sided", False), bool | np.bool_):
+        raise ValueError(
+            f"one_sided= takes True or False, not {one_sided!r}: the side is that of greater risk"
+        )
     return Interval(
         form,
         number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95"),
-        bool(options.get("one_sided", False)),
+        bool(one_sided),
         whole_number("n_boot", options.get("n_boot", 200), 10),
         whole_number("seed", options.get("seed", 0), 0),
         scheme,
-        max(number("block_length", block_length, 0, length + 1), 1 + 1e-9),
+        block_length,
+        _years(calendar) if scheme == "years" else length / block_length,
     )
+
+
+def _years(calendar: Calendar) -> float:
+    """The years that have steps, counting a season across New Year once."""
+    steps = np.diff(calendar.month_edges)
+    in_month = np.bincount(np.arange(steps.size) % 12, steps > 0)
+    return float(in_month.max() if calendar.most_per_year >= 12 else in_month.sum())
 
 
 def interval_settings(interval: Interval | None) -> dict[str, Any]:

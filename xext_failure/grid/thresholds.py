@@ -8,6 +8,7 @@ import xarray as xr
 
 from xext_failure.grid.options import along, for_each, numbers
 from xext_failure.grid.record import Record
+from xext_failure.kernels.threshold_choice import CANDIDATES
 
 _QUANTILE = {"long_name": "quantile taken as the threshold", "units": "1"}
 
@@ -18,6 +19,7 @@ def threshold_parameters(
     """The parameters that `kernels.margins.threshold_of` reads, and the share of the record above them.
 
     A tuple gives each variable its own threshold. A list of quantiles adds the dimension `dim`.
+    With "auto", the margins choose theirs, and anything else takes `default`.
     """
     count = len(record.signs)
     if "threshold_value" in options:
@@ -34,9 +36,15 @@ def threshold_parameters(
         return {}, 1 - default
     threshold = options["threshold"]
     each = for_each("threshold", threshold, count) if isinstance(threshold, tuple) else (threshold,) * count
-    parameters, share = {}, 0.0
+    parameters: dict[str, Any] = {}
+    share = 0.0
     hint = "it is a quantile of the chosen tail, such as 0.95; threshold_value= takes the data's units"
     for i, one in enumerate(each):
+        if isinstance(one, str):
+            if one != "auto":
+                raise ValueError(f"threshold={one!r} is not known: give a quantile, such as 0.95, or 'auto'")
+            parameters[f"threshold_auto_{i}"], share = 1.0, max(share, 1 - default, 1 - CANDIDATES[0])
+            continue
         order = numbers("threshold", one, 0, 1, hint)
         if isinstance(threshold, tuple):
             _single("threshold", order)

@@ -31,8 +31,11 @@ def annual_maxima(values: Floats, steps: Steps, min_coverage: float, status: Int
 
 
 @helper
-def terms(z: float, xi: float) -> tuple[float, float, float, float, float, float]:
-    """f = -log density at μ = 0 and σ = 1, then f_z, f_ξ, f_zz, f_zξ and f_ξξ. Needs 1 + ξ z > 0."""
+def terms(z: float, xi: float, of_maxima: bool) -> tuple[float, float, float, float, float, float]:
+    """f = -log density at μ = 0 and σ = 1, then f_z, f_ξ, f_zz, f_zξ and f_ξξ. Needs 1 + ξ z > 0.
+
+    The density is the GEV's for maxima, and otherwise the GPD's, which lacks one term.
+    """
     a = xi * z
     y_z = 1 / (1 + a)
     if abs(a) < 2e-3:  # y = log(1 + ξ z) / ξ, whose derivatives cancel here
@@ -43,7 +46,7 @@ def terms(z: float, xi: float) -> tuple[float, float, float, float, float, float
         y = np.log(1 + a) / xi
         y_xi = (z * y_z - y) / xi
         y_xixi = -((z * y_z) ** 2 + 2 * y_xi) / xi
-    e = np.exp(-y)
+    e = np.exp(-y) if of_maxima else 0.0
     f_y = 1 + xi - e
     return (
         (1 + xi) * y + e,
@@ -64,7 +67,7 @@ def _likelihood(x: Floats, mu: float, log_sigma: float, xi: float, derivatives: 
         z = (x[i] - mu) * inverse
         if not 1 + xi * z > 0:
             return np.inf
-        f, f_z, f_x, f_zz, f_zx, f_xx = terms(z, xi)
+        f, f_z, f_x, f_zz, f_zx, f_xx = terms(z, xi, True)
         total += f + log_sigma
         g_m, g_s, g_x = g_m - f_z, g_s + 1 - z * f_z, g_x + f_x
         h_mm, h_ms, h_mx = h_mm + f_zz, h_ms + f_z + z * f_zz, h_mx - f_zx

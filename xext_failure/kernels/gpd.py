@@ -1,4 +1,4 @@
-"""The generalised Pareto distribution: survival (1 + ξ y / σ)^(-1/ξ) of an excess y, and its maximum likelihood.
+"""The generalised Pareto distribution, with survival (1 + ξ y / σ)^(-1/ξ) at an excess y, and its fit.
 
 With τ = ξ / σ fixed, the best ξ is the mean of log(1 + τ y), which leaves a search in one dimension
 (Grimshaw 1993). The excesses are scaled to a maximum of 1, so the fit does not depend on their units.

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from xext_failure.kernels.compile import Floats
+from xext_failure.kernels.compile import Floats, Ints
 from xext_failure.kernels.resampling import Scheme
 
 Form = Literal["percentile", "normal", "delta", "profile"]
@@ -20,6 +20,8 @@ class Quantity:
     most: float = np.inf
     logarithmic: bool = False  # whether a normal interval belongs on the log scale
     risky_side: Literal["lower", "upper"] = "upper"  # the limit that a one-sided interval gives
+    corrects_bias: bool = False  # move the limits against the replicates' median bias (Efron's BC)
+    skewed: bool = False  # a normal interval is centred on the median, with one deviation for each side
 
 
 PROBABILITY = Quantity(0, 1, logarithmic=True)
@@ -41,6 +43,7 @@ class Interval:
     seed: int
     scheme: Scheme
     block_length: float  # the mean, in steps, of the stationary scheme
+    blocks: float = np.inf  # about how many make up a replicate
 
     @property
     def resamples(self) -> bool:
@@ -51,16 +54,27 @@ class Interval:
         """The standard normal quantile of the upper limit."""
         return special.ndtri(self.confidence if self.one_sided else 0.5 + self.confidence / 2)
 
+    @property
+    def expanded_z(self) -> float:
+        """`z`, widened as Student's t is: a few blocks understate the spread, and measure it roughly."""
+        if self.blocks == np.inf:
+            return self.z
+        freedom = max(self.blocks - 1, 1)
+        return special.stdtrit(freedom, special.ndtr(self.z)) * np.sqrt(1 + 1 / freedom)
+
     def draws(self, length: int, years: int) -> Floats:
-        """Uniform draws, a row for each replicate. All cells share them, so chunking cannot matter."""
+        """Uniform draws, a row for each replicate. All cells share them, so chunking cannot matter.
+
+        The last column picks no block: it is `Replicates.uniform`.
+        """
         blocks = length / self.block_length
-        width = years if self.scheme == "years" else 2 * int(blocks + 6 * np.sqrt(blocks) + 6)
+        width = years if self.scheme == "years" else 2 * int(blocks + 6 * np.sqrt(blocks) + 6) + 1
         return np.random.default_rng(self.seed).random((width, self.n_boot)).T.copy()
 
     def limits(self, estimate: Floats, replicates: Floats, quantity: Quantity) -> tuple[Floats, Floats]:
         """The lower and upper limit, from successful replicates along the first axis."""
         form = _percentile if self.form == "percentile" else _normal
-        return self.finish(*form(estimate, replicates, self.z, quantity), quantity)
+        return self.finish(*form(estimate, replicates, self.expanded_z, quantity), quantity)
 
     def finish(self, lower: Floats, upper: Floats, quantity: Quantity) -> tuple[Floats, Floats]:
         """Keep limits in the quantity's range, and open the safe side of a one-sided interval."""
@@ -71,17 +85,43 @@ class Interval:
         return np.clip(lower, quantity.least, quantity.most), np.clip(upper, quantity.least, quantity.most)
 
 
-def _percentile(estimate: Floats, replicates: Floats, z: float, _: Quantity) -> tuple[Floats, Floats]:
+def _percentile(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) -> tuple[Floats, Floats]:
     ordered, m = np.sort(replicates, axis=0), len(replicates)
-    outside = max(int((m + 1) * special.ndtr(-z)) - 1, 0)
-    return np.minimum(ordered[outside], estimate), np.maximum(ordered[m - 1 - outside], estimate)
+    shift = np.zeros(estimate.shape)
+    if quantity.corrects_bias:
+        below = (replicates < estimate).sum(axis=0) + 0.5 * (replicates == estimate).sum(axis=0)
+        shift = 2 * special.ndtri((below + 0.5) / (m + 1))
+
+    def beyond(z: Floats) -> Ints:
+        return np.clip(((m + 1) * special.ndtr(-z) - 0.5).astype(int), 0, m - 1)[None]
+
+    lower = np.take_along_axis(ordered, beyond(z - shift), 0)[0]
+    upper = np.take_along_axis(ordered, m - 1 - beyond(z + shift), 0)[0]
+    return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
 def _normal(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) -> tuple[Floats, Floats]:
-    spread = z * np.nan_to_num(replicates.std(axis=0, ddof=1), nan=np.inf, posinf=np.inf)
-    lower, upper = np.where(np.isinf(spread), -np.inf, estimate - spread), estimate + spread
-    if not quantity.logarithmic:
-        return lower, upper
-    factor = np.exp(z * np.log(replicates).std(axis=0, ddof=1))
-    usable = np.isfinite(factor) & (estimate > 0)
-    return np.where(usable, estimate / factor, lower), np.where(usable, estimate * factor, upper)
+    """On the first scale that gives a finite limit; by percentiles where zeros or infinities leave none."""
+    lower, upper = _percentile(estimate, replicates, z, quantity)
+    candidates = (
+        [] if quantity.logarithmic and quantity.skewed else [_spread(estimate, replicates, z, quantity)]
+    )
+    if quantity.logarithmic:
+        logs = _spread(np.log(estimate), np.log(replicates), z, quantity)
+        candidates.append(np.where(np.isfinite(logs), np.exp(logs), np.nan))
+    for low, high in candidates:
+        lower, upper = np.where(np.isfinite(low), low, lower), np.where(np.isfinite(high), high, upper)
+    return np.minimum(lower, estimate), np.maximum(upper, estimate)
+
+
+def _spread(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) -> Floats:
+    if quantity.skewed:
+        centre = np.median(replicates, axis=0)
+        sides = np.minimum(replicates - centre, 0), np.maximum(replicates - centre, 0)
+        below, above = (np.sqrt(2 * (side**2).sum(axis=0) / (len(side) - 1)) for side in sides)
+    else:
+        centre, below = estimate, replicates.std(axis=0, ddof=1)
+        above = below
+    if quantity.corrects_bias:
+        centre = 2 * estimate - np.median(replicates, axis=0)
+    return np.stack([centre - z * below, centre + z * above])

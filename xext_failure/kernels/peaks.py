@@ -22,6 +22,28 @@ def has_heavy_ties(falling: Floats) -> bool:
 
 
 @kernel
+def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints) -> Floats:
+    """The excesses that `fit` uses, as (batch, most) with NaN in the unused columns."""
+    counts = np.zeros(status.size, np.int64)
+    for cell in range(status.size):
+        if not status[cell] & FAILURES:
+            counts[cell] = count_above(ranked.top[cell], ranked.depth[cell], threshold[cell])
+    most = 1
+    for count in counts:
+        most = max(most, count)
+    result = np.full((status.size, most), np.nan)
+    room, waits = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
+    for cell in range(status.size):
+        place = ranked.place[cell, : ranked.count[cell] if counts[cell] else 0]
+        rows = exceedance_rows(place, counts[cell], room)
+        if decluster:
+            rows = cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)
+        for i in range(rows.size):
+            result[cell, i] = ranked.top[cell, place[rows[i]]] - threshold[cell]
+    return result
+
+
+@kernel
 def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints) -> Floats:
     """Rows σ, ξ, the negative log-likelihood, θ, the number of exceedances and the number fitted."""
     result = np.full((6, status.size), np.nan)

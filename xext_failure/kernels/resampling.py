@@ -13,7 +13,7 @@ Scheme = Literal["years", "stationary"]
 
 
 class Replicates(Sample):
-    """Replicates of series `cell` of a sample, one for each row of uniform draws; all variables move together."""
+    """Replicates of series `cell` of a sample, one for each row of uniform draws; variables move together."""
 
     def __init__(
         self,
@@ -40,6 +40,11 @@ class Replicates(Sample):
             steps.count[:], steps.slot[:] = n, slot
         super().__init__(None, steps, np.zeros(size, np.int32), source.depth, source.window, workspace)
         self._source, self._cell = source, cell
+        self.uniform = draws[:, -1]  # a spare draw for each replicate
+
+    def original(self) -> Sample:
+        """The series that was resampled, as a batch of one with a clean status."""
+        return _OneSeries(self._source, self._cell)
 
     def values(self, variable: int) -> Floats:
         values = self.scratch((variable, "values"))
@@ -51,6 +56,19 @@ class Replicates(Sample):
         _copy_blocks(source.place[self._cell], self._blocks, ranked.place)
         _rerank_all(source.top[self._cell], source.depth[self._cell], ranked)
         return ranked
+
+
+class _OneSeries(Sample):
+    def __init__(self, source: Sample, cell: int) -> None:
+        self._source, self._row = source, slice(cell, cell + 1)
+        steps = Steps._make(field[self._row] for field in source.steps)
+        super().__init__(None, steps, np.zeros(1, np.int32), source.depth, source.window, Workspace())
+
+    def values(self, variable: int) -> Floats:
+        return self._source.values(variable)[self._row]
+
+    def _rank_variable(self, variable: int) -> Ranked:
+        return Ranked._make(field[self._row] for field in self._source.ranked(variable))
 
 
 @kernel

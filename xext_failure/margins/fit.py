@@ -6,10 +6,10 @@ import xarray as xr
 
 from xext_failure.grid.options import given
 from xext_failure.grid.saved import mark_as_fit
-from xext_failure.margins.model import DEFAULT_MARGINS, FitOptions, ask_data
+from xext_failure.margins.model import DEFAULT_MARGINS, SavedOptions, ask_data
 
 
-def fit(data: xr.DataArray, *, method: str = DEFAULT_MARGINS, **options: Unpack[FitOptions]) -> xr.Dataset:
+def fit(data: xr.DataArray, *, method: str = DEFAULT_MARGINS, **options: Unpack[SavedOptions]) -> xr.Dataset:
     """Fit the tail once. The result survives netCDF and Zarr, and answers without the data.
 
     >>> from xext_failure import simulate
@@ -18,5 +18,5 @@ def fit(data: xr.DataArray, *, method: str = DEFAULT_MARGINS, **options: Unpack[
     >>> saved.xext.return_level(50).return_level.equals(rain.xext.return_level(50).return_level)
     True
     """
-    result = ask_data(data, method, given(options, FitOptions, "fit"), None)
+    result = ask_data(data, method, given(options, SavedOptions, "fit"), None)
     return mark_as_fit(result, "margin", [data.attrs.get("units")])

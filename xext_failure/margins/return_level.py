@@ -23,7 +23,7 @@ def return_level(
 
     `method` is `decluster` (the default), `extremal_index`, `gpd`, `gev`, `gev_lmoments` or `acer`; see
     Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 2. A saved fit may stand in for
-    the data.
+    the data. `ci=` adds limits. With `covariates=`, a GEV's level is that at the covariate values `at=`.
 
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
@@ -34,12 +34,8 @@ def return_level(
     target = along(checked, "return_period", {"long_name": "return period", "units": "year"})
     axes = {} if checked is target or not target.ndim else {"return_period": target["return_period"]}
 
-    def outputs(name: str, units: str | None, sign: float) -> dict[str, Output]:
-        return {
-            "return_level": Output(
-                f"return level of {name}", units, tuple(axes), quantity=level_quantity(sign)
-            )
-        }
+    def output(name: str, units: str | None, sign: float) -> Output:
+        return Output(f"return level of {name}", units, quantity=level_quantity(sign))
 
-    question = Question("Return levels", levels.levels, target, axes, outputs)
+    question = Question("Return levels", levels.LEVELS, target, axes, output)
     return ask(data, method, given(options, LevelOptions, "return_level"), question)

@@ -23,6 +23,12 @@ def return_period(
 
     A level past the fitted end point gives infinity, with a status. A list of levels adds the dimension
     `level`. Levels that come from `return_level` keep their dimension under the name `nominal_period`.
+
+    >>> from xext_failure import simulate
+    >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
+    >>> level = rain.xext.return_level(50).return_level
+    >>> round(float(rain.xext.return_period(level).return_period.median()), 6)
+    50.0
     """
     checked = numbers("level", level)
     units = data.attrs.get("units") or data.attrs.get("units_0")
@@ -31,8 +37,8 @@ def return_period(
     if "return_period" in target.coords:
         target = target.rename(return_period="nominal_period")
 
-    def outputs(name: str, units: str | None, sign: float) -> dict[str, Output]:
-        return {"return_period": Output(f"return period of {name}", "year", tuple(axes), quantity=PERIOD)}
+    def output(name: str, units: str | None, sign: float) -> Output:
+        return Output(f"return period of {name}", "year", quantity=PERIOD)
 
-    question = Question("Return periods", levels.periods, target, axes, outputs)
+    question = Question("Return periods", levels.PERIODS, target, axes, output)
     return ask(data, method, given(options, LevelOptions, "return_period"), question)
