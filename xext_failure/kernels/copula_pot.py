@@ -24,6 +24,7 @@ from xext_failure.kernels.scaling import (
 BEST = "best"
 _BINS, _BIN_WIDTH = 40, 0.15  # in log survival
 _LEAST_SURVIVAL = 1e-8  # keeps every power finite
+_TOLERATED_LOSS = 2.0  # of log-likelihood
 _GOLDEN, _SECTIONS = (np.sqrt(5) - 1) / 2, 9
 
 
@@ -105,7 +106,7 @@ class Likelihood:
         return np.nan_to_num(self._outside(theta)[0] + self.steps.total(inside), nan=-np.inf)
 
     def of_estimator(self, theta: Floats) -> Floats:
-        """With G in place of the copula above both thresholds. It is G that extrapolates, so this picks."""
+        """With G in place of the copula above both thresholds."""
         steps, (outside, share) = self.steps, self._outside(theta)
         x, y = np.log(steps.joint)
         inside = steps.total(self.family.log_limit_density(x, y, np.repeat(theta, steps.both)))
@@ -135,6 +136,17 @@ def _maximise(function: Callable[[Floats], Floats], size: int) -> Floats:
     return np.where(np.isfinite(vertex), vertex, best)
 
 
+def _best_family(likelihoods: list[Likelihood], thetas: list[Floats]) -> Ints:
+    """The likeliest family, among those whose G fits about as well as the Gaussian's.
+
+    Near independence all the copulas are alike, but the other three have limits that claim dependence.
+    """
+    fitted = list(zip(likelihoods, thetas, strict=True))
+    limits = np.array([one.of_estimator(theta) for one, theta in fitted])
+    admitted = limits >= limits[list(FAMILIES).index("gaussian")] - _TOLERATED_LOSS
+    return np.where(admitted, [one.of_copula(theta) for one, theta in fitted], -np.inf).argmax(axis=0)
+
+
 def _tail(family: Family, theta: Floats, shares: Floats, share: Floats, p1: Floats, p2: Floats) -> Floats:
     """The joint survival. Under a threshold, where G does not apply, the copula itself carries it on."""
     a, b = np.minimum(p1, shares[0]), np.minimum(p2, shares[1])
@@ -160,7 +172,7 @@ def copula_pot(pair: Pair, *, copula: str, copula_parameter: float | None) -> Su
         one.best_parameter() if copula_parameter is None else np.full(pair.size, copula_parameter)
         for one in likelihoods
     ]
-    choice = np.argmax([one.of_estimator(t) for one, t in zip(likelihoods, thetas, strict=True)], axis=0)
+    choice = _best_family(likelihoods, thetas) if copula == BEST else np.zeros(pair.size, int)
     theta = np.choose(choice, thetas)[:, None]
     eta = np.choose(choice, [FAMILIES[name].eta(theta[:, 0]) for name in names])[:, None]
     code = np.array([1 + list(FAMILIES).index(name) for name in names])[choice] * (steps.shares[0] > 0)

@@ -1,0 +1,153 @@
+"""The probability that a fitted pair lies in a failure set that a rule gives in physical units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.kernels import boundary
+from xext_failure.kernels.batches import Arrays
+from xext_failure.kernels.boundary import Boundary
+from xext_failure.kernels.clusters import annual_index
+from xext_failure.kernels.compile import Floats
+from xext_failure.kernels.eta import depth_for, estimate_eta
+from xext_failure.kernels.exponent_measure import failing_share, inflation
+from xext_failure.kernels.margins import period_of_rate
+from xext_failure.kernels.pair import Pair
+from xext_failure.kernels.pair_model import PairModel
+from xext_failure.kernels.ranking import Ranked, exceedances, quantile
+from xext_failure.kernels.sample import Sample, StatusOnly
+from xext_failure.kernels.scaling import flag_overstated, quiet_eta, towards_count
+from xext_failure.kernels.status import FAILURES, LEVEL_PAST_END_POINT, NO_JOINT_EVENTS, OUTSIDE_ASSUMPTIONS
+
+ARGUMENT_PREFIX = "target_"
+_RANKED_SHARE = 0.35  # `annual_index` looks no deeper
+Rule = Callable[[Floats, Floats], NDArray[np.bool_]]  # of (batch, m) levels with the upper tail up
+# (pair, model, the edge, the steps' nearness to it) -> (batch, 1) probability
+SetEstimator = Callable[[Pair, PairModel, Boundary, Ranked], Floats]
+
+
+def weighted_sum(x: Floats, y: Floats, *, level: Floats, weights: tuple[float, ...], side: float) -> Any:
+    total = sum(weight * values for weight, values in zip(weights, (x, y), strict=True) if weight)
+    return side * (total - level) > 0
+
+
+def integrated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked) -> Floats:
+    """The mass that the joint method's surface puts beyond the edge."""
+
+    def both(a: Floats, b: Floats) -> Floats:
+        # Where one chance is 0, ask for a point that every surface answers without a caution.
+        empty = (a == 0) | (b == 0)
+        found = model.surface(np.where(empty, 1, a), np.where(empty, 1, b))["probability"]
+        return np.clip(found, np.minimum(np.maximum(a + b - 1, 0), np.minimum(a, b)), np.minimum(a, b))
+
+    return boundary.mass(edge, both)
+
+
+def inflated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked, eta: str | None) -> Floats:
+    """Ferreira's count over n c. Given η, what neither variable reaches alone is over n c^(1/η)."""
+    index = (quiet_eta(pair) if eta is None else estimate_eta(pair, eta))[:, None]
+    c = inflation(pair, nearness, failing_share(pair), np.full(pair.size, np.inf))[:, None]
+    failing = (exceedances(nearness, (1 + 1e-12) / c[:, 0]) / pair.count)[:, None]
+    x_alone, y_alone = boundary.alone(edge)
+    above = [pair.joint_count(*np.broadcast_arrays(*limits), "gpd") for limits in
+             ((c * x_alone, 2.0), (2.0, c * y_alone), (c * x_alone, c * y_alone))]  # fmt: skip
+    x_share, y_share, overlap = (count / pair.count[:, None] for count in above)
+    together = np.maximum(failing - (x_share + y_share - overlap), 0)
+    scaled = np.maximum(
+        x_alone + y_alone + (together - overlap) / c ** (1 / index), np.maximum(x_alone, y_alone)
+    )
+    if eta is None:
+        flag_overstated(pair, failing / c / scaled)
+    return failing / c if eta is None else scaled
+
+
+@dataclass(frozen=True)
+class FailureSet:
+    """The question that `failure_set_probability` asks. The rule's own arguments are `target_*` parameters."""
+
+    fails: Callable[..., Any]
+    signs: tuple[float, ...]
+    estimator: SetEstimator
+
+    def __call__(self, cells: StatusOnly, model: PairModel, parameters: Arrays) -> Arrays:
+        assert isinstance(cells, Sample)
+        pair, rule = Pair(cells, parameters), self._rule(cells, parameters)
+        cells.flag(_is_not_increasing(rule, model), OUTSIDE_ASSUMPTIONS)
+        events = _observed_failures(pair, rule)
+        a, b = boundary.trace(lambda p1, p2: rule(model.x.level(p1), model.y.level(p2)), pair.size)
+        edge = Boundary(a, np.where(b == 1, 1, model.in_window(b)))
+
+        values = cells.scratch("nearness")
+        boundary.nearness(edge, pair.survival(0, "gpd"), pair.survival(1, "gpd"), pair.count, values)
+        nearness = cells.rank("nearness", values, max(depth_for(pair, pair.p0), _RANKED_SHARE))
+        reachable = (a * b).max(axis=1, keepdims=True) > 0
+        estimate = np.where(reachable, self.estimator(pair, model, edge, nearness), 0)
+        probability = np.minimum(towards_count(estimate, events, pair.count), 1)
+        cells.flag(~reachable, LEVEL_PAST_END_POINT)
+        cells.flag(reachable & (probability == 0), NO_JOINT_EVENTS)
+
+        theta = _extremal_index(pair, model, nearness)[:, None]
+        x_alone, y_alone = boundary.alone(edge)
+        return {
+            "probability": probability,
+            "return_period": period_of_rate(-np.log1p(-probability) * model.per_year * theta),
+            "exceedances_per_year": model.per_year * probability,
+            "extremal_index": theta,
+            "probability_x": x_alone,
+            "probability_y": y_alone,
+            "n_failures": events,
+        }
+
+    def _rule(self, cells: StatusOnly, parameters: Mapping[str, Floats]) -> Rule:
+        """The user's rule, which sees the data's own signs, and never a failed cell."""
+        arguments = {
+            name.removeprefix(ARGUMENT_PREFIX): values[:, None]
+            for name, values in parameters.items()
+            if name.startswith(ARGUMENT_PREFIX)
+        }
+
+        def rule(x: Floats, y: Floats) -> NDArray[np.bool_]:
+            live, result = cells.status & FAILURES == 0, np.zeros(x.shape, bool)
+            if live.any():
+                own = {name: values[live] for name, values in arguments.items()}
+                result[live] = self.fails(self.signs[0] * x[live], self.signs[1] * y[live], **own)
+            return result
+
+        return rule
+
+
+def _is_not_increasing(rule: Rule, model: PairModel) -> NDArray[np.bool_]:
+    """Whether, on a grid of levels from the least to far past the greatest, a more extreme point is safer."""
+    size, count = model.theta.shape[0], boundary.PROBES.size
+    chances = np.tile(boundary.PROBES, (size, 1))
+    x, y = (np.maximum.accumulate(marginal.level(chances), axis=1) for marginal in (model.x, model.y))
+    grid = rule(np.repeat(x, count, axis=1), np.tile(y, count)).reshape(size, count, count)
+    return (grid[:, :-1] > grid[:, 1:]).any(axis=(1, 2)) | (grid[..., :-1] > grid[..., 1:]).any(axis=(1, 2))
+
+
+def _observed_failures(pair: Pair, rule: Rule) -> Floats:
+    """(batch, 1) steps at which the rule holds. Each must still fail with either variable at its extreme."""
+    ranks = pair.ranked(0), pair.ranked(1)
+    valid = np.arange(ranks[0].place.shape[1]) < np.where(pair.status & FAILURES, 0, pair.count)[:, None]
+    x, y = (np.take_along_axis(one.top, one.place * valid, axis=1) for one in ranks)
+    failed = rule(x, y) & valid
+    if failed.any():
+        most_x, most_y = (np.broadcast_to(one.top[:, :1], x.shape) for one in ranks)
+        pair.sample.flag(failed & ~(rule(most_x, y) & rule(x, most_y)), OUTSIDE_ASSUMPTIONS)
+    return failed.sum(axis=1, keepdims=True).astype(float)
+
+
+def _extremal_index(pair: Pair, model: PairModel, nearness: Ranked) -> Floats:
+    """θ of the steps nearest to failure, found as the margins found theirs."""
+    clustering = model.x.method.clustering
+    if clustering == "annual":
+        return annual_index(nearness, nearness, pair.sample.steps, pair.status)
+    if clustering == "none":
+        return np.ones(pair.size)
+    before = pair.status.copy()
+    theta = pair.fit_above(nearness, quantile(nearness, 1 - pair.p0))["extremal_index"]
+    pair.status[:] = before  # only θ is used, so the fit's cautions do not apply
+    return theta
