@@ -1,0 +1,160 @@
+"""Files to map: the `joint` command beside one xarray pass, on an archive stored map by map.
+
+    python benchmarks/archive.py [--folder DIR] [--scale 10] [--repeats 3]
+
+The archive is 40 yearly compressed files of 120 x 160 cells and two daily float32 variables: 2.1 GiB of
+values. A second one has `scale` times the cells, and needs about 40 GB of disk at the default; `--scale 1`
+leaves it out. Archives in `--folder` are kept and reused. Start-up times and the time to build the task graph
+for global ERA5 are measured too.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import dask.array
+import netCDF4
+import numpy as np
+import psutil
+import xarray as xr
+
+import xext_failure  # noqa: F401  (registers the accessor)
+
+YEARS, LATS, LONS = range(1981, 2021), 120, 160
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "xext_failure"]
+ONE_PASS = "import sys, xarray; xarray.open_mfdataset(sys.argv[1:]).max('time').compute()"
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    peak: float  # GiB resident, all processes together
+
+    def __str__(self) -> str:
+        return f"{self.wall:7.1f} s wall {self.cpu:7.1f} s CPU {self.peak:6.2f} GiB"
+
+
+def measure(command: list[str], **environment: str) -> Cost:
+    before, start, peak = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter(), 0
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]))
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.05)
+    wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
+    if process.wait():
+        raise SystemExit(f"failed: {' '.join(command)}")
+    return Cost(wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, peak / 2**30)
+
+
+def write_year(path: Path, year: int, lats: int, lons: int) -> None:
+    """Seasonal, persistent and dependent weather. Its noise compresses as badly as real float32 data."""
+    rng, first = np.random.default_rng(year), np.datetime64(f"{year}-01-01")
+    days = (np.arange(first, np.datetime64(f"{year + 1}-01-01")) - np.datetime64("1970-01-01")).astype(int)
+    with netCDF4.Dataset(path.with_suffix(".part"), "w") as file:
+        axes = {
+            "time": (days, "days since 1970-01-01"),
+            "lat": (np.linspace(35, 65, lats), "degrees_north"),
+            "lon": (np.linspace(-10, 30, lons), "degrees_east"),
+        }
+        for name, (values, units) in axes.items():
+            file.createDimension(name, values.size)
+            axis = file.createVariable(name, "f8", (name,))
+            axis[:], axis.units = values, units
+        for name in ("pr", "wind"):
+            file.createVariable(name, "f4", tuple(axes), zlib=True, complevel=1, chunksizes=(1, lats, lons))
+        storm = rng.standard_normal((lats, lons), np.float32)
+        for day in range(days.size):
+            fresh, own_pr, own_wind = rng.standard_normal((3, lats, lons), np.float32)
+            storm = 0.6 * storm + 0.8 * fresh
+            season = 1 + 0.2 * np.cos(2 * np.pi * day / 365.25)
+            file["pr"][day] = season * 3 * np.maximum(0.7 * storm + 0.7 * own_pr + 0.3, 0) ** 2
+            file["wind"][day] = season * 5 * np.exp(0.25 * storm + 0.25 * own_wind)
+    path.with_suffix(".part").rename(path)
+
+
+def archive(folder: Path, lats: int, lons: int) -> list[str]:
+    paths = {year: folder / f"{lats}x{lons}" / f"{year}.nc" for year in YEARS}
+    paths[YEARS[0]].parent.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor() as pool:
+        jobs = [pool.submit(write_year, p, year, lats, lons) for year, p in paths.items() if not p.exists()]
+    for job in jobs:
+        job.result()
+    return [str(path) for path in paths.values()]
+
+
+def joint(files: list[str], folder: Path, y: str = "wind") -> list[str]:
+    question = ["--x", "pr", "--y", y, "--return-period", "10", "10"]
+    return [*COMMAND, "joint", *files, *question, "-o", str(folder / "risk.nc"), "--overwrite", "--quiet"]
+
+
+def start_up(folder: Path, repeats: int) -> None:
+    real = sorted(map(str, (ROOT.parent / "shared/data/w5e5").glob("[ps]*_obs*.nc")))
+    small = joint(real, folder, "sfcWind") if real else joint(archive(folder, 4, 4), folder)
+    print(f"Start-up, on {'the W5E5 files' if real else '4 x 4 synthetic cells'}")
+    print(f"  --help               {min(measure([*COMMAND, '--help']) for _ in range(repeats)).wall:7.2f} s wall")
+    with tempfile.TemporaryDirectory() as empty:
+        print(f"  first run, compiling {measure(small, NUMBA_CACHE_DIR=empty)}")
+    measure(small)
+    print(f"  warm run             {min(measure(small) for _ in range(repeats))}")
+
+
+def files_to_map(folder: Path, scale: int, repeats: int) -> Cost:
+    files, cells = archive(folder, LATS * scale, LONS), LATS * scale * LONS
+    values = cells * 14610 * 2 * 4 / 2**30
+    print(f"{cells:,} cells, {values:.1f} GiB of values")
+    rounds = [
+        (measure([sys.executable, "-c", ONE_PASS, *files]), measure(joint(files, folder))) for _ in range(repeats)
+    ]
+    passes, runs = zip(*rounds, strict=True)
+    best = min(runs)._replace(peak=max(run.peak for run in runs))
+    print(f"  one xarray pass      {min(passes)}\n  joint                {best}")
+    print(f"  joint / pass         {best.wall / min(passes).wall:7.2f} by wall time")
+    print(f"  CPU time of joint    {1e3 * best.cpu / cells:7.2f} ms a cell")
+    return best
+
+
+def global_graph() -> None:
+    days = xr.date_range("1941-01-01", "2020-12-31")
+    shape, dims = (days.size, 721, 1440), ("time", "lat", "lon")
+    fields = {
+        name: (dims, dask.array.full(shape, i, dtype=np.float32, chunks=(31, -1, -1)))
+        for i, name in enumerate(("pr", "wind"))
+    }
+    start = time.perf_counter()
+    risk = xr.Dataset(fields, {"time": days}).xext.failure_probability("pr", "wind", return_period=(10, 10))
+    seconds = time.perf_counter() - start
+    print(f"Global ERA5 through the accessor: {risk.status.data.npartitions:,} tiles, built in {seconds:.1f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--scale", type=int, default=10)
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    print(f"{psutil.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB")
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = arguments.folder or Path(temporary)
+        folder.mkdir(parents=True, exist_ok=True)
+        start_up(folder, arguments.repeats)
+        small = files_to_map(folder, 1, arguments.repeats)
+        if arguments.scale > 1:
+            large = files_to_map(folder, arguments.scale, 1)
+            time_ratio, memory_ratio = large.wall / small.wall, large.peak / small.peak
+            print(f"{arguments.scale} times the cells: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory")
+    global_graph()
+
+
+if __name__ == "__main__":
+    main()
