@@ -102,7 +102,9 @@ def start_up(folder: Path, repeats: int) -> None:
     real = sorted(map(str, (ROOT.parent / "shared/data/w5e5").glob("[ps]*_obs*.nc")))
     small = joint(real, folder, "sfcWind") if real else joint(archive(folder, 4, 4), folder)
     print(f"Start-up, on {'the W5E5 files' if real else '4 x 4 synthetic cells'}")
-    print(f"  --help               {min(measure([*COMMAND, '--help']) for _ in range(repeats)).wall:7.2f} s wall")
+    print(
+        f"  --help               {min(measure([*COMMAND, '--help']) for _ in range(repeats)).wall:7.2f} s wall"
+    )
     with tempfile.TemporaryDirectory() as empty:
         print(f"  first run, compiling {measure(small, NUMBA_CACHE_DIR=empty)}")
     measure(small)
@@ -114,7 +116,8 @@ def files_to_map(folder: Path, scale: int, repeats: int) -> Cost:
     values = cells * 14610 * 2 * 4 / 2**30
     print(f"{cells:,} cells, {values:.1f} GiB of values")
     rounds = [
-        (measure([sys.executable, "-c", ONE_PASS, *files]), measure(joint(files, folder))) for _ in range(repeats)
+        (measure([sys.executable, "-c", ONE_PASS, *files]), measure(joint(files, folder)))
+        for _ in range(repeats)
     ]
     passes, runs = zip(*rounds, strict=True)
     best = min(runs)._replace(peak=max(run.peak for run in runs))
@@ -134,7 +137,9 @@ def global_graph() -> None:
     start = time.perf_counter()
     risk = xr.Dataset(fields, {"time": days}).xext.failure_probability("pr", "wind", return_period=(10, 10))
     seconds = time.perf_counter() - start
-    print(f"Global ERA5 through the accessor: {risk.status.data.npartitions:,} tiles, built in {seconds:.1f} s")
+    print(
+        f"Global ERA5 through the accessor: {risk.status.data.npartitions:,} tiles, built in {seconds:.1f} s"
+    )
 
 
 def main() -> None:
@@ -152,7 +157,9 @@ def main() -> None:
         if arguments.scale > 1:
             large = files_to_map(folder, arguments.scale, 1)
             time_ratio, memory_ratio = large.wall / small.wall, large.peak / small.peak
-            print(f"{arguments.scale} times the cells: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory")
+            print(
+                f"{arguments.scale} times the cells: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory"
+            )
     global_graph()
 
 

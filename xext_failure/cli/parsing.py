@@ -1,5 +1,7 @@
 """Builds a click command from its row in the table."""
 
+import atexit
+import gc
 import os
 import re
 from dataclasses import dataclass
@@ -39,6 +41,10 @@ def click_command(command: Command) -> click.Command:
 
 
 def _execute(command: Command, /, **arguments: Any) -> None:
+    # Importing the scientific stack makes a million lasting objects. Searching them for garbage, then and
+    # again at exit, takes a fifth of a small run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     from xext_failure.cli.execute import execute
 
     execute(command, {name: value for name, value in arguments.items() if value is not None})

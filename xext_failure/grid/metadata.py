@@ -1,15 +1,17 @@
 """CF metadata: what a result says about its grid, its status and how it was made."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xext_failure.grid.record import Record
+from xext_failure.grid.tidy import remembered_bounds
 from xext_failure.kernels.status import Status
 from xext_failure.version import __version__
 
+_GEOGRAPHIC_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 _FLAGS = [flag for flag in Status.__members__.values() if flag is not Status.failures]
 
 
@@ -38,17 +40,17 @@ def label(
         "flag_masks": np.array([flag.value for flag in _FLAGS], np.int32),
         "flag_meanings": " ".join(str(flag.name) for flag in _FLAGS),
     }
-    companions = list(_mapping_names(mapping)) if mapped and mapping else []
+    companions = {name: source.variables[name] for name in _mapping_names(mapping)} if mapped else {}
     for name in list(result.coords):
         coordinate = result.variables[name]
-        bounds = _reference(coordinate, "bounds")
-        coordinate.attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
-        coordinate.encoding = {"_FillValue": None} if coordinate.dtype.kind == "f" else {}
-        if bounds in source.variables and source.variables[bounds].ndim == coordinate.ndim + 1:
-            coordinate.attrs["bounds"] = bounds
-            companions.append(bounds)
-    for name in companions:
-        companion = source.variables[name].to_base_variable().copy(deep=False)
+        link = _reference(coordinate, "bounds")
+        bounds = source.variables.get(link, remembered_bounds(result[name]))
+        _repair(name, coordinate)
+        if bounds is not None and _encloses(bounds, coordinate):
+            coordinate.attrs["bounds"] = link
+            companions[link] = bounds.transpose(*coordinate.dims, ...)
+    for name, original in companions.items():
+        companion = original.to_base_variable().copy(deep=False)
         companion.encoding = {"_FillValue": None, "coordinates": None}
         result = result.drop_vars(name, errors="ignore").assign({name: companion})
     result.attrs = {
@@ -60,6 +62,27 @@ def label(
         **{name: _attribute(value) for name, value in settings.items() if value is not None},
     }
     return result
+
+
+def _repair(name: Hashable, coordinate: xr.Variable) -> None:
+    """Mend what CF tools refuse in the coordinates of common archives."""
+    attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+    for standard_name, units in _GEOGRAPHIC_UNITS.items():
+        if attrs.get("units") == units:
+            attrs.setdefault("standard_name", standard_name)
+        elif attrs.get("standard_name") == standard_name and "rad" not in str(attrs.get("units")):
+            attrs["units"] = units
+    if coordinate.dims != (name,):
+        attrs.pop("axis", None)
+    coordinate.attrs = attrs
+    # CF and cdo accept names along a dimension only as an array of characters.
+    is_text = coordinate.dtype.kind in "UO" and coordinate.dims == (name,)
+    is_text = is_text and all(isinstance(one, str) for one in coordinate.values)
+    coordinate.encoding = {"dtype": "S1"} if is_text else {"_FillValue": None}
+
+
+def _encloses(bounds: xr.Variable, coordinate: xr.Variable) -> bool:
+    return 1 < bounds.ndim == coordinate.ndim + 1 and coordinate.sizes.items() <= bounds.sizes.items()
 
 
 def _reference(variable: xr.DataArray | xr.Variable, key: str) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
 from xext_failure.io.grids import CommonGrid, in_cf_order
@@ -88,6 +89,7 @@ class Archive:
         for name, (source, field) in contents.static.items():
             frame[name] = on_grid(field, grid, str(source))
         frame = frame.assign_coords({key: values for key, values in grid.coords.items() if key not in frame})
+        frame = remembering_bounds(frame)
         attrs = {name: each[0].attrs for name, each in holdings.items()}
         token = tokenize([(str(source), source.signature) for source in sources], wanted, dim)
         return cls(sources, records, attrs, frame, token)

@@ -50,7 +50,7 @@ def largest(edges: Edges) -> int:
 
 
 def coarsen(edges: Edges, elements: float) -> Edges:
-    """Join neighbouring parts into ones of at most so many elements, the last axis first. No part is split."""
+    """Join neighbouring parts into ones of at most so many elements, last axis first. None is split."""
     joined = list(edges)
     for axis in reversed(range(len(joined))):
         across = largest((*joined[:axis], *joined[axis + 1 :]))

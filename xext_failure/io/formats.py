@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import netCDF4
+import numpy as np
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
@@ -19,7 +20,8 @@ from xext_failure.io.truncation import grib_is_truncated, netcdf3_is_truncated
 
 # Dates are decoded later, and only those of the time axis.
 _UNDATED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
+_FILLS = ("_FillValue", "missing_value")
+_PACKING = (*_FILLS, "scale_factor", "add_offset", "_Unsigned")
 _TRUNCATION_TESTS = {"netcdf3": netcdf3_is_truncated, "grib": grib_is_truncated}
 
 
@@ -89,6 +91,10 @@ def _read_netcdf(path: Path, name: Hashable, box: Mapping[Hashable, slice | int]
         values = stored[tuple(box[dim] for dim in stored.dimensions)]
         dims = [dim for dim in stored.dimensions if isinstance(box[dim], slice)]
         packing = {key: stored.getncattr(key) for key in stored.ncattrs() if key in _PACKING}
+    if values.dtype.kind == "f" and packing.keys() <= set(_FILLS):  # as xarray does, without its copies
+        for fill in (fill for given in packing.values() for fill in np.ravel(given) if fill == fill):
+            values[values == np.array(fill, values.dtype)] = np.nan
+        return xr.Variable(dims, values)
     return xr.decode_cf(xr.Dataset({"values": (dims, values, packing)}), **_UNDATED)["values"].variable.load()
 
 

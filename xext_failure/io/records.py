@@ -91,10 +91,12 @@ class Record(BoxReader):
                 if block is None and np.array_equal(rows, np.arange(shape[0])):
                     block = np.require(values, self.dtype, "W")
                 else:
-                    block = np.full(shape, np.nan, self.dtype) if block is None else block
+                    block = np.empty(shape, self.dtype) if block is None else block
                     self._merge(block, owners, rows, values, piece)
                 owners[rows] = index
-        return np.full(shape, np.nan, self.dtype) if block is None else block
+        block = np.empty(shape, self.dtype) if block is None else block
+        block[owners < 0] = np.nan
+        return block
 
     def _merge(
         self,

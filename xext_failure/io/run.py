@@ -14,16 +14,15 @@ from dask.utils import format_bytes
 from xext_failure.io.archive import Archive
 from xext_failure.io.output import checked_output, reopened, write
 from xext_failure.io.paths import PathLike, Paths, expand
-from xext_failure.io.plan import MIB, Plan, fits_in_memory, tasks_at_once
+from xext_failure.io.plan import Plan, fits_in_memory, tasks_at_once
 from xext_failure.io.progress import Progress
 from xext_failure.io.scratch import check_space, plan_to_follow, work_folder
 from xext_failure.io.staging import NotStagedError, Stage
 from xext_failure.io.tiles import split, tiled
-from xext_failure.io.workers import Cluster, Local, hired
+from xext_failure.io.workers import WORTH_PROCESSES, Cluster, Local, hired
 from xext_failure.version import __version__
 
 Analysis = Callable[[xr.Dataset], xr.Dataset]
-_WORTH_PROCESSES = 200 * MIB
 
 
 def run(
@@ -71,12 +70,13 @@ def run(
     target = None if output is None else checked_output(output, files, overwrite)
     report = Progress(progress)
     with hired(workers, scheduler, memory) as crew:
+        crew.expect(files)
         archive = Archive.of(files, variables=variables, dim=dim)
         if not archive.records:
             raise ValueError("the variables have no time axis: name its dimension with dim=")
         sketch = _sketch(archive, analysis)
         with work_folder(scratch, target) as folder, report.announcing_compilation():
-            crew.prepare([folder, *files])
+            crew.expect([folder])
             job = _Job(archive, analysis, sketch, crew, folder, target, restart, report)
             job.compute_tiles()
             return job.finish()
@@ -171,7 +171,7 @@ class _Job:
         tasks = [
             partial(stage.store, records[name].restricted(slab[0]), slab) for name, stage, slab in missing
         ]
-        at_once = self.slabs_at_once if size > _WORTH_PROCESSES else 1
+        at_once = self.slabs_at_once if size > WORTH_PROCESSES else 1
         self.report.follow("Reading", self.crew.read(tasks, at_once), len(tasks))
 
     @property

@@ -161,6 +161,8 @@ def _holding(
     encoding = values.encoding
     packed = np.dtype(encoding.get("dtype", values.dtype)).kind in "iu"
     chunks = encoding.get("chunksizes") or encoding.get("chunks")
+    if not chunks and time_dim in values.dims[1:]:  # each series lies in one piece on disk
+        chunks = [size if dim == time_dim else 1 for dim, size in values.sizes.items()]
     return Holding(
         source=source,
         part=part,

@@ -106,5 +106,6 @@ def check_space(folder: Path, needed: int, purpose: str, cure: str) -> None:
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise OSError(
-            f"this job needs {format_bytes(needed)} for {purpose} and {folder} has {format_bytes(free)} free: {cure}"
+            f"this job needs {format_bytes(needed)} for {purpose} "
+            f"and {folder} has {format_bytes(free)} free: {cure}"
         )

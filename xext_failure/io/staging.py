@@ -19,7 +19,7 @@ class NotStagedError(FileNotFoundError):
 
 @dataclass(frozen=True)
 class Stage:
-    """One variable's scratch files. A file holds one slab, with each tile's part of it in one run of bytes."""
+    """One variable's scratch files. Each holds a slab, with every tile's part of it in one run of bytes."""
 
     prefix: Path | None  # None for data that only stand in for the real ones
     dtype: np.dtype[Any]

@@ -20,6 +20,7 @@ from xext_failure.io.plan import budget_of
 from xext_failure.io.processes import Process
 
 Task = Callable[[], None]
+WORTH_PROCESSES = 200 * 2**20  # bytes to read
 _CONNECT_SECONDS = 10
 
 
@@ -31,12 +32,19 @@ class Local:
         self.budget = budget_of(memory)
         self._readers: list[Process] = []
 
-    def prepare(self, paths: Sequence[Path]) -> None:
-        pass
+    def expect(self, files: Sequence[Path]) -> None:
+        """Start some readers early for large files, so that they load while the run is planned."""
+        if (
+            self.count > 1
+            and not self._readers
+            and sum(file.stat().st_size for file in files) > WORTH_PROCESSES
+        ):
+            self._readers = [Process() for _ in range(2 * (self.budget >= 2**30))]
 
     def read(self, tasks: Sequence[Task], at_once: int) -> Iterator[None]:
         count = min(at_once, self.count, len(tasks))
         if count <= 1:
+            self.close()
             yield from self.analyse(tasks, 1)
             return
         self._readers += [Process() for _ in range(count - len(self._readers))]
@@ -78,9 +86,9 @@ class Cluster:
     def _threads(self) -> int:
         return sum(self._client.nthreads().values())
 
-    def prepare(self, paths: Sequence[Path]) -> None:
+    def expect(self, files: Sequence[Path]) -> None:
         """Refuse workers that do not share this machine's files."""
-        for worker, unseen in self._client.run(_unseen, [str(p) for p in paths], on_error="ignore").items():
+        for worker, unseen in self._client.run(_unseen, list(map(str, files)), on_error="ignore").items():
             if unseen:
                 raise OSError(
                     f"the worker {worker} cannot see {unseen[0]}: "
