@@ -1,12 +1,14 @@
 """How often two variables are extreme together."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import Any, Unpack
 
 import xarray as xr
 
 from xext_failure.grid.options import given
-from xext_failure.joint.model import JointOptions, PairData
+from xext_failure.joint.fit import source_of
+from xext_failure.joint.methods import JOINT_METHODS
+from xext_failure.joint.model import JointOptions, PairFacts
 from xext_failure.joint.targets import Target
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.failure import Failure
@@ -15,8 +17,8 @@ from xext_failure.kernels.intervals import COEFFICIENT, PERIOD, PROBABILITY, RAT
 
 def failure_probability(
     dataset: xr.Dataset,
-    x: Hashable,
-    y: Hashable,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
     *,
     return_period: Any = None,
     level: Any = None,
@@ -31,7 +33,8 @@ def failure_probability(
     a number, a list or a DataArray. `method` is `auto` (the default), `empirical`, `gpd`, `structure`,
     `structure_gpd`, `conditional`, `copula_pot`, `exponent_measure` or `acer`; see Cai, Fougères and
     Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 3. `joint_return_period` counts events, not steps:
-    1 / (1 - (1 - p)^(n0 θ)). `kendall=True` adds the Kendall probability and return period.
+    1 / (1 - (1 - p)^(n0 θ)). `kendall=True` adds the Kendall probability and return period. A saved
+    fit of the pair may stand in for the data, and then needs no names.
 
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
@@ -40,35 +43,23 @@ def failure_probability(
     True
     """
     target = Target.of(return_period, level, probability)
-    source = PairData.of(dataset, x, y, method, given(options, JointOptions, "failure_probability"))
-    record = source.record
-    if target.kind == "return_period" or record.timeline.has_years:
-        record.require_years()
-    if kendall and not source.dependence.method.smooth:
-        raise ValueError(
-            f"kendall=True needs a smooth method, which {method!r} is not: use auto or copula_pot"
-        )
-    names, units = [record.label(v) for v in (0, 1)], [record.units(v) for v in (0, 1)]
-    outputs = _outputs(names, units, record.signs, any(record.timeline.window), kendall)
-    if not record.timeline.has_years:
-        outputs = {name: output for name, output in outputs.items() if "year" not in (output.units or "")}
-    outputs |= source.dependence.method.outputs
-    question = Failure(target.kind, record.signs, kendall)
-    return source.ask(
-        "Joint failure probability",
-        question,
-        outputs,
-        target.parameters,
-        depth=target.depth,
-        **target.settings,
-    )
+    source = source_of(dataset, x, y, method, given(options, JointOptions, "failure_probability"))
+    pair = source.pair
+    if target.kind == "return_period" or pair.per_year:
+        source.require_years()
+    if kendall:
+        pair.require_smooth("kendall=True")
+    outputs = _outputs(pair, kendall) | dict(JOINT_METHODS[pair.method].outputs)
+    if not pair.per_year:
+        outputs = {name: one for name, one in outputs.items() if one.units not in ("year", "year-1") or name.startswith("level")}
+    question, depth = Failure(target.kind, pair.signs, kendall), target.depth(pair.per_year, pair.window)
+    title = "Joint failure probability"
+    return source.ask(title, question, outputs, target.parameters, depth=depth, **target.settings)
 
 
-def _outputs(
-    names: Sequence[str], units: Sequence[str | None], signs: Sequence[float], window: bool, kendall: bool
-) -> dict[str, Output]:
-    x, y = names
-    near = " within the window" if window else ""
+def _outputs(pair: PairFacts, kendall: bool) -> dict[str, Output]:
+    (x, y), units, signs = pair.names, pair.units, pair.signs
+    near = " within the window" if pair.window > 1 else ""
     outputs = {
         "probability": Output(f"probability per step that {x} and {y} both fail", quantity=PROBABILITY),
         "joint_return_period": Output(

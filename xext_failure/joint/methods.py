@@ -8,6 +8,7 @@ import numpy as np
 
 from xext_failure.grid.options import choose, number, one_of, refuse
 from xext_failure.kernels import regular_variation
+from xext_failure.kernels.auto import average
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.conditional import conditional
 from xext_failure.kernels.copula_families import FAMILIES
@@ -42,7 +43,7 @@ _COPULA = {
 _INFLATION = {"inflation": Output("factor by which the sample was inflated")}
 
 JOINT_METHODS = {
-    "auto": JointMethod(partial(regular_variation.scaled_count, scale="empirical", eta=DEFAULT_ETA)),
+    "auto": JointMethod(average.fit, smooth=True, depth=average.DEPTH),
     "empirical": JointMethod(partial(regular_variation.scaled_count, scale="empirical"), _ETA),
     "gpd": JointMethod(partial(regular_variation.scaled_count, scale="gpd"), _ETA),
     "structure": JointMethod(regular_variation.structure, _ETA),

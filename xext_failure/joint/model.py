@@ -1,6 +1,6 @@
 """What the calls on a fitted pair share: checking the methods and options, and mapping a question."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,16 +13,15 @@ from xext_failure.grid.metadata import describe
 from xext_failure.grid.options import IntervalOptions, RecordOptions, WindowOptions
 from xext_failure.grid.record import Record, record_from
 from xext_failure.grid.thresholds import threshold_parameters
-from xext_failure.joint.methods import DEFAULT_METHOD, MethodOptions, dependence_of
+from xext_failure.joint.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
 from xext_failure.kernels.batches import Arrays, Estimator, Output
 from xext_failure.kernels.dependence import Dependence
 from xext_failure.kernels.margins import Margin
 from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
+from xext_failure.kernels.pair_fit import Question
 from xext_failure.kernels.pair_model import PairModel
-from xext_failure.kernels.sample import Sample, StatusOnly
+from xext_failure.kernels.sample import Sample
 from xext_failure.margins.model import DEFAULT_MARGINS, MarginOptions, margin_of
-
-Question = Callable[[StatusOnly, PairModel, Arrays], Arrays]
 
 
 class PairOptions(RecordOptions, WindowOptions, MarginOptions, MethodOptions, total=False):
@@ -31,6 +30,23 @@ class PairOptions(RecordOptions, WindowOptions, MarginOptions, MethodOptions, to
 
 class JointOptions(PairOptions, IntervalOptions, total=False):
     pass
+
+
+@dataclass(frozen=True)
+class PairFacts:
+    """What a call needs to know about a pair, be it data or a saved fit."""
+
+    names: Sequence[str]
+    units: Sequence[str | None]
+    signs: tuple[float, ...]
+    method: str
+    window: int  # its width in steps; 1 for none
+    per_year: float | None  # None if the axis does not say how long a year is
+
+    def require_smooth(self, purpose: str) -> None:
+        if not JOINT_METHODS[self.method].smooth:
+            smooth = " or ".join(name for name, one in JOINT_METHODS.items() if one.smooth)
+            raise ValueError(f"{purpose} needs a smooth surface, which method={self.method!r} lacks: use {smooth}")
 
 
 @dataclass(frozen=True)
@@ -51,6 +67,17 @@ class PairData:
         dependence, record = dependence_of(method, options), record_from(dataset, [x, y], options)
         return cls(record, margin, dependence, {"method": method, "margins": margin.name, **options})
 
+    @property
+    def pair(self) -> "PairFacts":
+        record = self.record
+        names, units = [record.label(v) for v in (0, 1)], [record.units(v) for v in (0, 1)]
+        window = sum(record.timeline.window) + 1
+        per_year = record.timeline.calendar.most_per_year if record.timeline.has_years else None
+        return PairFacts(names, units, record.signs, self.options["method"], window, per_year)
+
+    def require_years(self) -> None:
+        self.record.require_years()
+
     def ask(
         self,
         title: str,
@@ -65,8 +92,10 @@ class PairData:
         record, interval = self.record, interval_of(self.options, self.record)
         thresholds, share = threshold_parameters(self.options, record, DEPENDENCE_QUANTILE)
         depth = max(depth, share, self.dependence.method.depth)
-        if interval or self.margin.method.clustering == "intervals":
+        if self.margin.method.clustering == "intervals":
             depth = 1.0
+        elif interval:  # a replicate may hold fewer of the record's extremes than the record does
+            depth = min(1.3 * depth + 0.03, 1.0)
         function = partial(_fit_and_ask, margin=self.margin, dependence=self.dependence, question=question)
         result = map_cells(
             record, Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes

@@ -55,11 +55,11 @@ class Target:
     def settings(self) -> dict[str, Any]:
         return {f"target_{self.kind}_{name}": value for name, value in zip("xy", self.values, strict=True)}
 
-    @property
-    def depth(self) -> float:
+    def depth(self, per_year: float | None, window: int) -> float:
         """The share of each series that must be ranked. Only levels and frequent targets need the bulk."""
         if self.kind == "level" or any(isinstance(value, xr.DataArray) for value in self.values):
             return 1.0
-        if self.kind == "return_period":
-            return 0.0 if min(map(np.min, self.values)) >= ANCHOR_PERIOD else 1.0
-        return 0.0 if max(map(np.max, self.values)) < 0.1 else 1.0
+        if self.kind == "probability":
+            return 0.0 if max(map(np.max, self.values)) * window < 0.1 else 1.0
+        period = min(map(np.min, self.values))
+        return 0.0 if period >= ANCHOR_PERIOD and period * (per_year or 0) > 50 * window else 1.0

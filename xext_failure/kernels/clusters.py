@@ -85,7 +85,7 @@ def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> F
                 years, squares = years + 1, squares + float(a.size) ** 2
         worth = float(n) ** 2 / squares  # years of unequal length count for fewer equal ones
         used = max(int(0.5 * worth + 0.5), min(int(worth + 0.5), 5))
-        while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell], n // 3):
+        while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell], n // 4):
             used -= 1
         result[cell] = _index_from_years(x, y, peaks[:years], used, worth, tally) if used > 1 else 1.0
     return result

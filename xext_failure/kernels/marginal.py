@@ -13,7 +13,9 @@ import numpy as np
 from xext_failure.kernels.clusters import annual_index
 from xext_failure.kernels.compile import Floats, kernel
 from xext_failure.kernels.margins import Fit, Margin, MarginMethod, columns
-from xext_failure.kernels.ranking import Ranked, tie_group
+from xext_failure.kernels.mirroring import mirrored_fit
+from xext_failure.kernels.resampling import Replicates
+from xext_failure.kernels.ranking import Ranked, count_above
 from xext_failure.kernels.sample import Sample
 
 KNOTS = 64
@@ -33,7 +35,11 @@ class Marginal:
     def of(
         cls, sample: Sample, variable: int, margin: Margin, parameters: Mapping[str, Floats]
     ) -> "Marginal":
-        fit, ranked = margin.fit(sample, variable, parameters), sample.ranked(variable)
+        ranked = sample.ranked(variable)
+        if isinstance(sample, Replicates):
+            fit = mirrored_fit(margin, sample, variable, parameters)
+        else:
+            fit = margin.fit(sample, variable, parameters)
         if margin.method.clustering == "annual":
             theta = annual_index(ranked, ranked, sample.steps, sample.status)
         else:
@@ -87,7 +93,7 @@ class Marginal:
 
 
 def interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
-    """`np.interp` row by row, for (batch, m) points and (batch, k) rising knots. The first tied knot counts."""
+    """`np.interp` row by row, for (batch, m) points and (batch, k) rising knots, which may repeat."""
     right = np.clip((knots[:, None, :] < x[:, :, None]).sum(axis=2), 1, knots.shape[1] - 1)
     x0, x1, y0, y1 = (np.take_along_axis(a, i, 1) for a in (knots, values) for i in (right - 1, right))
     weight = np.where(x > x0, np.minimum((x - x0) / (x1 - x0), 1), 0)
@@ -106,8 +112,8 @@ def _knots(ranked: Ranked, anchor_level: Floats, anchor_chance: Floats) -> tuple
         first = min(1.5 * chance[0], 0.5 * (1 + chance[0]))
         for j in range(1, KNOTS):
             position = min(int(n * first ** (1 - (j - 1) / (KNOTS - 2))), depth - 1)
-            start, end = tie_group(top, depth, n, position)
-            level[j] = min(top[position], level[j - 1])
-            # A tied value is a step: its first knot has the share above it, and the others include it.
-            chance[j] = max((end if top[position] == level[j - 1] else start) / n, chance[j - 1])
+            share = count_above(top, depth, top[position]) / n
+            # A knot that would not keep the curve strictly monotone repeats the one before.
+            usable = top[position] < level[j - 1] and share > chance[j - 1]
+            level[j], chance[j] = (top[position], share) if usable else (level[j - 1], chance[j - 1])
     return levels, chances

@@ -1,0 +1,1 @@
+"""The default joint method: a weighted average of many copulas, anchored to the record."""

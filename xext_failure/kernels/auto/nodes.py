@@ -1,0 +1,42 @@
+"""The nodes (2^-i, 2^-j) at which `auto` knows a joint survival function, and how it reads between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.kernels.batches import Arrays
+from xext_failure.kernels.compile import Floats
+
+NODES = 27
+SHARES = 2.0 ** -np.arange(NODES)
+_LAST = NODES - 1
+_LOG_2 = np.log(2.0)
+
+
+@dataclass(frozen=True)
+class TableSurface:
+    table: NDArray[Any]  # (batch, node, node) log probabilities
+
+    def __call__(self, p1: Floats, p2: Floats) -> Arrays:
+        x, y = (np.fmax(-np.log2(p), 0) for p in (p1, p2))
+        inside_x, inside_y = np.minimum(x, _LAST), np.minimum(y, _LAST)
+        both_beyond = np.minimum(x - inside_x, y - inside_y)
+        one_beyond = np.maximum(x - inside_x, y - inside_y) - both_beyond
+        last_slope = np.maximum(self.table[:, -2:-1, -2].astype(np.float64) - self.table[:, -1:, -1], _LOG_2)
+        logs = self._read(inside_x, inside_y) - last_slope * both_beyond - _LOG_2 * one_beyond
+        middle = np.clip(0.5 * (x + y), 3, _LAST - 1)
+        slope = 0.5 * (self._read(middle - 1, middle - 1) - self._read(middle + 1, middle + 1))
+        bounded = np.clip(np.exp(np.maximum(logs, -700)), p1 + p2 - 1, np.minimum(p1, p2))
+        return {"probability": bounded, "eta": _LOG_2 / np.maximum(slope, _LOG_2)}
+
+    def _read(self, x: Floats, y: Floats) -> Floats:
+        """Linear on triangles cut along the diagonal: exact for independent and for identical variables."""
+        cells = np.arange(len(self.table))[:, None]
+        i, j = (np.minimum(one.astype(np.int64), _LAST - 1) for one in (x, y))
+        a, b = x - i, y - j
+        near, side, far = (
+            self.table[cells, i + di, j + dj].astype(np.float64) for di, dj in ((0, 0), (a > b, a <= b), (1, 1))
+        )
+        return near + np.maximum(a, b) * (side - near) + np.minimum(a, b) * (far - side)
