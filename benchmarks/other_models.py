@@ -88,6 +88,48 @@ def plackett(odds: float) -> Model:
     return Model(second, joint)
 
 
+def from_formula(joint: Callable[[Any, Any], Any]) -> Model:
+    """A model from its joint survival function alone, by inverting that function's derivative."""
+
+    def second(a: np.ndarray, w: np.ndarray) -> np.ndarray:
+        low, high = np.full(a.shape, -25.0), np.full(a.shape, 16.0)
+        step = 1e-4 * a * (1 - a)
+        for _ in range(22):
+            middle = (low + high) / 2
+            b = special.expit(middle)
+            below = joint(a + step, b) - joint(a - step, b) < 2 * step * w
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return special.expit((low + high) / 2)
+
+    return Model(second, joint)
+
+
+def extreme_value(overlap: Callable[[Any, Any], Any]) -> Model:
+    """`overlap` is x + y minus the stable tail dependence function."""
+    return from_formula(
+        lambda a, b: a * b + (1 - a) * (1 - b) * np.expm1(overlap(-np.log1p(-a), -np.log1p(-b)))
+    )
+
+
+def _dirichlet(alpha: float, beta: float) -> Callable[[Any, Any], Any]:
+    def overlap(x: Any, y: Any) -> Any:
+        q = alpha * y / (alpha * y + beta * x)
+        return x * special.betainc(alpha + 1, beta, q) + y * special.betainc(beta + 1, alpha, 1 - q)
+
+    return overlap
+
+
+def _bb1(theta: float, delta: float) -> Model:
+    def joint(a: Any, b: Any) -> Any:
+        return (1 + ((a**-theta - 1) ** delta + (b**-theta - 1) ** delta) ** (1 / delta)) ** (-1 / theta)
+
+    return from_formula(joint)
+
+
+def _khoudraji(a: Any, b: Any) -> Any:
+    return a**0.5 * b**0.1 * (a**-1.5 + b**-2.7 - 1) ** (-1 / 3)
+
+
 STANDARD = {name: of_copula(model) for name, model in simulate.MODELS.items()}
 
 OTHER_PARAMETERS = {
@@ -111,7 +153,8 @@ OTHER_PARAMETERS = {
     }.items()
 }
 
-OTHER_FAMILIES = {
+# These showed where the first library fell short, and so shaped the present one.
+DESIGN_FAMILIES = {
     "plackett 8": of_copula(plackett(8.0)),
     "gaussian 0.4 with 10% storms": of_copula(
         simulate.mixture(simulate.survival_clayton(2.0), simulate.gaussian(0.4), 0.1)
@@ -126,4 +169,23 @@ OTHER_FAMILIES = {
     "shared season, gaussian 0.4": seasonal(simulate.gaussian(0.4), (2.0, 0.7), 0.1),
     "opposite seasons, gaussian 0.6": seasonal(simulate.gaussian(0.6), (0.7, 0.7), 0.5),
     "opposite seasons, logistic": seasonal(simulate.logistic(1.6), (0.5, 0.8), 0.4),
+}
+
+# These were first run after the library and its constants were fixed.
+UNSEEN_FAMILIES = {
+    "galambos 0.7": of_copula(extreme_value(lambda x, y: (x**-0.7 + y**-0.7) ** (-1 / 0.7))),
+    "mixed model 0.5": of_copula(extreme_value(lambda x, y: 0.5 * x * y / (x + y))),
+    "dirichlet 1, 3": of_copula(extreme_value(_dirichlet(1, 3))),
+    "survival BB1": of_copula(_bb1(0.2, 1.4)),
+    "khoudraji clayton": of_copula(from_formula(_khoudraji)),
+    "ali-mikhail-haq 0.9": of_copula(from_formula(lambda a, b: a * b / (1 - 0.9 * (1 - a) * (1 - b)))),
+    "farlie-gumbel-morgenstern -0.7": of_copula(
+        from_formula(lambda a, b: a * b * (1 - 0.7 * (1 - a) * (1 - b)))
+    ),
+    "gumbel-barnett 0.15": of_copula(
+        from_formula(lambda a, b: a * b * np.exp(-0.15 * np.log(a) * np.log(b)))
+    ),
+    "gamma factor": common_factor(stats.gamma(3, scale=0.55), stats.laplace(scale=0.5), (1.0, 0.8)),
+    "student factor": common_factor(stats.t(8), stats.norm(), (0.8, 0.8)),
+    "shared season, student 5": seasonal(simulate.student(0.3, 5), (1.0, 1.0)),
 }

@@ -6,8 +6,15 @@ from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
+from xext_failure.diagnostics.backtest import backtest
+from xext_failure.diagnostics.diagnose import diagnose
 from xext_failure.joint.failure_probability import failure_probability
+from xext_failure.joint.failure_set import failure_set_probability
+from xext_failure.joint.fit import fit as fit_pair
+from xext_failure.joint.return_curve import return_curve
 from xext_failure.joint.tail_dependence import tail_dependence
+from xext_failure.margins.acer import acer, joint_acer
+from xext_failure.margins.area_failure_probability import area_failure_probability
 from xext_failure.margins.fit import fit
 from xext_failure.margins.return_level import return_level
 from xext_failure.margins.return_period import return_period
@@ -33,6 +40,9 @@ def _forward(
 class DataArrayAccessor(_Accessor):
     """Extremes of one variable, in every cell."""
 
+    acer = _forward(acer)
+    area_failure_probability = _forward(area_failure_probability)
+    diagnose = _forward(diagnose)
     fit = _forward(fit)
     return_level = _forward(return_level)
     return_period = _forward(return_period)
@@ -41,7 +51,12 @@ class DataArrayAccessor(_Accessor):
 class DatasetAccessor(_Accessor):
     """Joint extremes of several variables in every cell, and the answers of a saved fit."""
 
+    backtest = _forward(backtest)
     failure_probability = _forward(failure_probability)
+    failure_set_probability = _forward(failure_set_probability)
+    fit = _forward(fit_pair)
+    joint_acer = _forward(joint_acer)
+    return_curve = _forward(return_curve)
     tail_dependence = _forward(tail_dependence)
     return_level = _forward(return_level)
     return_period = _forward(return_period)

@@ -94,10 +94,23 @@ class Marginal:
 
 def interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
     """`np.interp` row by row, for (batch, m) points and (batch, k) rising knots, which may repeat."""
-    right = np.clip((knots[:, None, :] < x[:, :, None]).sum(axis=2), 1, knots.shape[1] - 1)
-    x0, x1, y0, y1 = (np.take_along_axis(a, i, 1) for a in (knots, values) for i in (right - 1, right))
-    weight = np.where(x > x0, np.minimum((x - x0) / (x1 - x0), 1), 0)
-    return y0 + weight * (y1 - y0)
+    return _interpolate(*(np.array(one, np.float64, order="C") for one in (x, knots, values)))
+
+
+@kernel
+def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
+    result = np.empty(x.shape)
+    for cell in range(x.shape[0]):
+        k, v = knots[cell], values[cell]
+        for j in range(x.shape[1]):
+            point, left, width = x[cell, j], 0, k.size - 1
+            while width > 1:
+                half = width // 2
+                left += half * (k[left + half] < point)
+                width -= half
+            weight = min((point - k[left]) / (k[left + 1] - k[left]), 1.0) if point > k[left] else 0.0
+            result[cell, j] = v[left] + weight * (v[left + 1] - v[left])
+    return result
 
 
 @kernel

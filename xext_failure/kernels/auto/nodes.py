@@ -37,6 +37,7 @@ class TableSurface:
         i, j = (np.minimum(one.astype(np.int64), _LAST - 1) for one in (x, y))
         a, b = x - i, y - j
         near, side, far = (
-            self.table[cells, i + di, j + dj].astype(np.float64) for di, dj in ((0, 0), (a > b, a <= b), (1, 1))
+            self.table[cells, i + di, j + dj].astype(np.float64)
+            for di, dj in ((0, 0), (a > b, a <= b), (1, 1))
         )
-        return near + np.maximum(a, b) * (side - near) + np.minimum(a, b) * (far - side)
+        return near * (1 - np.maximum(a, b)) + side * np.abs(a - b) + far * np.minimum(a, b)
