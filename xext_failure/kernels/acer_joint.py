@@ -18,12 +18,13 @@ def structure_tail(pair: Pair) -> Surface:
     No form of dependence is assumed. η is the fitted tail's mean scale from the marker to the target.
     """
     sample = pair.sample
-    logs = [-np.log(pair.survival(variable)) for variable in (0, 1)]
     wet = [pair.above_mass_point(variable) for variable in (0, 1)]
 
     def point(p1: Floats, p2: Floats) -> Arrays:
-        values = sample.scratch("log structure")
-        np.minimum(logs[0] + np.log(p1)[:, None], logs[1] + np.log(p2)[:, None], out=values)
+        values, other = sample.scratch("log structure"), sample.scratch("second ratio")
+        np.divide(p1[:, None], pair.survival(0), out=values)
+        np.divide(p2[:, None], pair.survival(1), out=other)
+        np.log(np.minimum(values, other, out=values), out=values)
         ranked = sample.rank("log structure", values, depth_for(pair, pair.p0))
         # Below this, a mass point such as the dry days shapes Z.
         floor = np.log(np.maximum((wet[0] < 1) * p1 / wet[0], (wet[1] < 1) * p2 / wet[1]))

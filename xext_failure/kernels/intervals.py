@@ -108,7 +108,7 @@ def _normal(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) 
     )
     if quantity.logarithmic:
         logs = _spread(np.log(estimate), np.log(replicates), z, quantity)
-        candidates.append(np.where(np.isfinite(logs), np.exp(logs), np.nan))
+        candidates.append(np.where(np.isfinite(logs).all(axis=0), np.exp(logs), np.nan))
     for low, high in candidates:
         lower, upper = np.where(np.isfinite(low), low, lower), np.where(np.isfinite(high), high, upper)
     return np.minimum(lower, estimate), np.maximum(upper, estimate)

@@ -119,8 +119,12 @@ def _with_band(name: str, long_name: str, dims: tuple[str, ...]) -> dict[str, Ou
     return {key: Output(text, dims=dims, may_be_nan=True) for key, text in names.items()}
 
 
+def highest_order(record: Record) -> int:
+    return max(int(record.timeline.calendar.most_per_year / 2), 1)
+
+
 def _orders(order: Any, record: Record) -> list[int]:
-    most = max(int(record.timeline.calendar.most_per_year / 2), 1)
+    most = highest_order(record)
     checked = [whole_number("order", k, 1, most) for k in (order if is_several(order) else [order])]
     if not checked:
         raise ValueError("order= is empty: give the highest order, or a list of orders")
@@ -144,6 +148,10 @@ def _map(
     parameters, share = threshold_parameters(
         options, record, acer_functions.LOWEST_QUANTILE, "threshold_quantile"
     )
+    if any(name.startswith("threshold_auto") for name in parameters):
+        raise ValueError(
+            "threshold='auto' is for a fit: give the quantile at which the levels begin, such as 0.9"
+        )
     axes = {
         "order": along(np.array(orders, np.int32), "order", {"long_name": "ACER order", "units": "1"})[
             "order"

@@ -28,6 +28,7 @@ from xext_failure.kernels import levels
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.intervals import Quantity
 from xext_failure.kernels.margins import DEFAULT_QUANTILE, MARGIN_METHODS, Margin
+from xext_failure.margins.acer import highest_order
 from xext_failure.margins.covariates import (
     CovariateOptions,
     Covariates,
@@ -144,6 +145,10 @@ def ask_data(
     if not margin.method.has_threshold:
         refuse(options, ThresholdOptions.__optional_keys__, f"to method={method!r}, which fits annual maxima")
     record.require_years()
+    if margin.options.get("order", 1) > (most := highest_order(record)):
+        raise ValueError(
+            f"order must be at most {most} for this record, since no condition reaches across years"
+        )
     covariates = Covariates.of(data, margin, record, options)
     margin, sign, outputs = covariates.margin, record.signs[0], fit_outputs(covariates.margin, record.units())
     parameters, share = threshold_parameters(options, record, DEFAULT_QUANTILE, "threshold_quantile")
