@@ -7,12 +7,10 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from xext_failure.kernels import gev, goodness, serial
+from xext_failure.kernels import gev, goodness, peaks, serial
 from xext_failure.kernels.batches import Arrays
-from xext_failure.kernels.clusters import cluster_peaks, exceedance_rows, intervals_index
-from xext_failure.kernels.compile import Floats, Ints, kernel
+from xext_failure.kernels.compile import Floats, kernel
 from xext_failure.kernels.margins import Fit, Margin, columns, oriented, rate_of_period
-from xext_failure.kernels.ranking import Ranked, count_above, exceedances
 from xext_failure.kernels.sample import Sample
 from xext_failure.kernels.status import FAILURES, NONSTATIONARY, SHORT_RECORD
 from xext_failure.kernels.trend import trend
@@ -20,29 +18,12 @@ from xext_failure.kernels.trend import trend
 _COMPLETE_YEAR = 0.8
 
 
-@kernel
-def _gather_peaks(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, peaks: Floats) -> None:
-    room, waits = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
-    for cell in range(threshold.size):
-        if np.isnan(threshold[cell]):
-            continue
-        top, place = ranked.top[cell], ranked.place[cell, : ranked.count[cell]]
-        rows = exceedance_rows(place, count_above(top, ranked.depth[cell], threshold[cell]), room)
-        if decluster:
-            rows = cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)
-        for i in range(rows.size):
-            peaks[cell, i] = top[place[rows[i]]]
-
-
 def _unless_failed(sample: Sample, values: Floats) -> Floats:
     return np.where(sample.status & FAILURES, np.nan, values)
 
 
-def _peaks(sample: Sample, margin: Margin, fit: Fit, *, decluster: bool) -> Floats:
-    ranked, threshold = sample.ranked(0), _unless_failed(sample, fit["threshold"])
-    peaks = np.full((sample.size, max(exceedances(ranked, threshold).max(), 1)), np.nan)
-    _gather_peaks(ranked, sample.steps.slot, threshold, decluster, peaks)
-    return peaks
+def _excesses(sample: Sample, margin: Margin, fit: Fit, *, decluster: bool) -> Floats:
+    return peaks.excesses(sample.ranked(0), sample.steps.slot, fit["threshold"], decluster, sample.status)
 
 
 def _maxima(sample: Sample, margin: Margin, fit: Fit) -> Floats:
@@ -54,7 +35,7 @@ def _maxima(sample: Sample, margin: Margin, fit: Fit) -> Floats:
 class Checked:
     """A margin method whose extremes are taken to be independent, which is what the tests examine."""
 
-    extremes: Callable[[Sample, Margin, Fit], Floats]  # (batch, any) in time order, with NaN last
+    extremes: Callable[[Sample, Margin, Fit], Floats]  # excesses or maxima, in time order with NaN last
     family: str
 
     @property
@@ -63,8 +44,8 @@ class Checked:
 
 
 CHECKED_METHODS = {
-    "decluster": Checked(partial(_peaks, decluster=True), "gpd"),
-    "gpd": Checked(partial(_peaks, decluster=False), "gpd"),
+    "decluster": Checked(partial(_excesses, decluster=True), "gpd"),
+    "gpd": Checked(partial(_excesses, decluster=False), "gpd"),
     "gev": Checked(_maxima, "gev"),
 }
 
@@ -87,7 +68,7 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     extremes = checked.extremes(sample, margin, fit)
     count, falling = np.count_nonzero(~np.isnan(extremes), axis=1), goodness.sort_falling(extremes)
     tests, correlations = serial.independence(extremes, count, settings.lags, settings.significance)
-    tests |= goodness.tests(checked.family, falling - fit.get("threshold", np.zeros(1))[:, None], count)
+    tests |= goodness.tests(checked.family, falling, count)
 
     threshold = _unless_failed(sample, fit.get("threshold", np.full(sample.size, np.inf)))
     coverage = margin.options.get("min_coverage", _COMPLETE_YEAR)
@@ -97,6 +78,7 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     statistic, p_value = (np.stack([tests[name][i] for name in checked.tests], axis=1) for i in range(2))
     sample.flag(np.isnan(p_value), SHORT_RECORD)
 
+    falling += fit.get("threshold", np.zeros(1))[:, None]
     qq = sign * goodness.quantile_pairs(
         checked.family, falling, count, fit, settings.qq_points, settings.significance
     )
@@ -125,7 +107,7 @@ def _refit(sample: Sample, order: float, settings: Settings) -> Arrays:
     """The fit at another threshold. Its failure is NaN there, and no failure of the cell."""
     margin, status = settings.margin, sample.status.copy()
     fit = margin.fit(sample, 0, {"threshold_0": np.full(sample.size, order)})
-    peaks = CHECKED_METHODS[margin.name].extremes(sample, margin, fit)
+    excesses = CHECKED_METHODS[margin.name].extremes(sample, margin, fit)
     fit["xi"], sample.status[:] = _unless_failed(sample, fit["xi"]), status
     count = fit.get("n_clusters", fit["n_exceedances"])
     # Maximum likelihood has no normal limit for ξ <= -1/2.
@@ -139,7 +121,7 @@ def _refit(sample: Sample, order: float, settings: Settings) -> Arrays:
         "xi_lower": fit["xi"] - reach,
         "xi_upper": fit["xi"] + reach,
         "modified_scale": fit["sigma"] - fit["xi"] * fit["threshold"],
-        "mean_excess": _row_means(peaks) - fit["threshold"],
+        "mean_excess": _row_means(excesses),
         "extremal_index": fit["extremal_index"],
         "return_level": settings.sign * margin.method.level(columns(fit), rate)[:, 0],
     }
