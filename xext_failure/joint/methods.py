@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from xext_failure.grid.options import choose, number, one_of, refuse
-from xext_failure.kernels import regular_variation
+from xext_failure.kernels import acer_joint, regular_variation
 from xext_failure.kernels.auto import average
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.conditional import conditional
@@ -51,6 +51,7 @@ JOINT_METHODS = {
     "conditional": JointMethod(conditional, {"constrained": True}, _CONDITIONAL),
     "copula_pot": JointMethod(copula_pot, {"copula": BEST, "copula_parameter": None}, _COPULA, smooth=True),
     "exponent_measure": JointMethod(exponent_measure, {"eta": None}, _INFLATION),
+    "acer": JointMethod(acer_joint.structure_tail),
 }
 
 

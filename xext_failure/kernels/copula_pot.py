@@ -151,15 +151,17 @@ def _tail(family: Family, theta: Floats, shares: Floats, share: Floats, p1: Floa
     """The joint survival. Under a threshold, where G does not apply, the copula itself carries it on."""
     a, b = np.minimum(p1, shares[0]), np.minimum(p2, shares[1])
     tail = share * family.limit(a, b, theta) / family.limit(shares[0], shares[1], theta)
-    if ((p1 > a) | (p2 > b)).any():
-        growth = family.survival(p1, p2, theta) / family.survival(a, b, theta)
-        tail = tail * np.where(((p1 > a) | (p2 > b)) & (growth > 1) & (growth < np.inf), growth, 1)
+    low = (p1 > a) | (p2 > b)
+    if low.any():
+        each = np.broadcast_to(theta, low.shape)[low]
+        growth = family.survival(p1[low], p2[low], each) / family.survival(a[low], b[low], each)
+        tail[low] *= np.where((growth > 1) & (growth < np.inf), growth, 1)
     return tail
 
 
 def _either(family: Family, theta: Floats, shares: Floats, share: Floats, p1: Floats, p2: Floats) -> Floats:
     """1 - F(x, y) by the paper's equation 12, less P(both), for levels above the thresholds."""
-    x_high, y_high = (p1, shares[1]), (shares[0], p2)
+    x_high, y_high = np.broadcast_arrays(p1, shares[1]), np.broadcast_arrays(shares[0], p2)
     joint = sum(_tail(family, theta, shares, share, *corner) for corner in (x_high, y_high))
     return p1 + p2 + joint - family.survival(*x_high, theta) - family.survival(*y_high, theta)
 
@@ -189,13 +191,15 @@ def copula_pot(pair: Pair, *, copula: str, copula_parameter: float | None) -> Su
 
     def surface(p1: Floats, p2: Floats) -> Arrays:
         p1, p2 = np.broadcast_arrays(p1, p2)
-        both = tail = by_family(_tail, p1, p2)
+        tail = by_family(_tail, p1, p2)
+        both = tail.copy()
         reached = np.minimum(p1, p2) * (pair.count[:, None] + 1) > FEW_EVENTS
-        if reached.any():
-            both = towards_count(tail, pair.joint_count(p1, p2) * reached, pair.count)
+        if (some := reached.any(axis=0)).any():
+            events = pair.joint_count(p1[:, some], p2[:, some]) * reached[:, some]
+            both[:, some] = towards_count(tail[:, some], events, pair.count)
         found = {"probability": both, "eta": eta, "copula": code[:, None], "copula_parameter": theta}
         reach = np.minimum(shares[0] / p1, shares[1] / p2)
-        flag_overstated(pair, (eta == 1) * (both == tail) * reach ** (1 / observed_eta - 1))
+        flag_overstated(pair, (both == tail) * reach ** (1 / observed_eta - 1 / eta), eta)
         either = np.where(reach >= 1, by_family(_either, p1, p2) - tail, p1 + p2 - both)
         return found | {"joint_cdf": 1 - np.clip(either, np.maximum(p1, p2), np.minimum(p1 + p2, 1))}
 

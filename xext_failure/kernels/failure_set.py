@@ -12,7 +12,7 @@ from xext_failure.kernels.batches import Arrays
 from xext_failure.kernels.boundary import Boundary
 from xext_failure.kernels.clusters import annual_index
 from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.eta import depth_for, estimate_eta
+from xext_failure.kernels.eta import ETA_ESTIMATORS, depth_for
 from xext_failure.kernels.exponent_measure import failing_share, inflation
 from xext_failure.kernels.margins import period_of_rate
 from xext_failure.kernels.pair import Pair
@@ -23,6 +23,8 @@ from xext_failure.kernels.scaling import flag_overstated, quiet_eta, towards_cou
 from xext_failure.kernels.status import FAILURES, LEVEL_PAST_END_POINT, NO_JOINT_EVENTS, OUTSIDE_ASSUMPTIONS
 
 ARGUMENT_PREFIX = "target_"
+_CHECKED_FAILURES = 256
+_LEAST_ETA = 0.05
 _RANKED_SHARE = 0.35  # `annual_index` looks no deeper
 Rule = Callable[[Floats, Floats], NDArray[np.bool_]]  # of (batch, m) levels with the upper tail up
 # (pair, model, the edge, the steps' nearness to it) -> (batch, 1) probability
@@ -36,32 +38,29 @@ def weighted_sum(x: Floats, y: Floats, *, level: Floats, weights: tuple[float, .
 
 def integrated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked) -> Floats:
     """The mass that the joint method's surface puts beyond the edge."""
+    # A surface is never asked at a chance of 0. The edge's commonest point stands in.
+    commonest = (edge.a * edge.b).argmax(axis=1, keepdims=True)
+    spare_a, spare_b = (np.take_along_axis(np.where(p > 0, p, 1), commonest, 1) for p in edge)
 
     def both(a: Floats, b: Floats) -> Floats:
-        # Where one chance is 0, ask for a point that every surface answers without a caution.
-        empty = (a == 0) | (b == 0)
-        found = model.surface(np.where(empty, 1, a), np.where(empty, 1, b))["probability"]
-        return np.clip(found, np.minimum(np.maximum(a + b - 1, 0), np.minimum(a, b)), np.minimum(a, b))
+        least = np.minimum(a, b)
+        found = model.surface(np.where(least > 0, a, spare_a), np.where(least > 0, b, spare_b))["probability"]
+        return np.clip(found, np.maximum(least - (1 - np.maximum(a, b)), 0), least)
 
     return boundary.mass(edge, both)
 
 
 def inflated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked, eta: str | None) -> Floats:
-    """Ferreira's count over n c. Given η, what neither variable reaches alone is over n c^(1/η)."""
-    index = (quiet_eta(pair) if eta is None else estimate_eta(pair, eta))[:, None]
-    c = inflation(pair, nearness, failing_share(pair), np.full(pair.size, np.inf))[:, None]
-    failing = (exceedances(nearness, (1 + 1e-12) / c[:, 0]) / pair.count)[:, None]
+    """Ferreira's count over n c, or over n c^(1/η) with the set's own η: 1 if one variable can reach it."""
+    c = inflation(pair, nearness, failing_share(pair), np.full(pair.size, np.inf))
+    failing = exceedances(nearness, (1 + 1e-12) / c) / pair.count
     x_alone, y_alone = boundary.alone(edge)
-    above = [pair.joint_count(*np.broadcast_arrays(*limits), "gpd") for limits in
-             ((c * x_alone, 2.0), (2.0, c * y_alone), (c * x_alone, c * y_alone))]  # fmt: skip
-    x_share, y_share, overlap = (count / pair.count[:, None] for count in above)
-    together = np.maximum(failing - (x_share + y_share - overlap), 0)
-    scaled = np.maximum(
-        x_alone + y_alone + (together - overlap) / c ** (1 / index), np.maximum(x_alone, y_alone)
-    )
     if eta is None:
-        flag_overstated(pair, failing / c / scaled)
-    return failing / c if eta is None else scaled
+        over_alone = (failing / c)[:, None] / (x_alone + y_alone)
+        flag_overstated(pair, np.minimum(over_alone, (c ** (1 / quiet_eta(pair) - 1))[:, None]))
+        return (failing / c)[:, None]
+    index = np.clip(ETA_ESTIMATORS[eta][0](pair, nearness, 1 / c), _LEAST_ETA, 1)
+    return np.maximum((failing / c ** (1 / index))[:, None], np.maximum(x_alone, y_alone))
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ class FailureSet:
         cells.flag(~reachable, LEVEL_PAST_END_POINT)
         cells.flag(reachable & (probability == 0), NO_JOINT_EVENTS)
 
-        theta = _extremal_index(pair, model, nearness)[:, None]
+        theta = np.where(reachable, _extremal_index(pair, model, nearness)[:, None], model.theta)
         x_alone, y_alone = boundary.alone(edge)
         return {
             "probability": probability,
@@ -129,15 +128,17 @@ def _is_not_increasing(rule: Rule, model: PairModel) -> NDArray[np.bool_]:
 
 
 def _observed_failures(pair: Pair, rule: Rule) -> Floats:
-    """(batch, 1) steps at which the rule holds. Each must still fail with either variable at its extreme."""
-    ranks = pair.ranked(0), pair.ranked(1)
+    """(batch, 1) steps at which the rule holds. Those must still fail with either variable at its extreme."""
+    sample, ranks = pair.sample, (pair.ranked(0), pair.ranked(1))
     valid = np.arange(ranks[0].place.shape[1]) < np.where(pair.status & FAILURES, 0, pair.count)[:, None]
-    x, y = (np.take_along_axis(one.top, one.place * valid, axis=1) for one in ranks)
+    y = np.take_along_axis(ranks[1].top, ranks[1].place * valid, 1) if pair.has_window else sample.values(1)
+    most_x, most_y = (one.top[:, :1] for one in ranks)
+    x, y = np.where(valid, sample.values(0), most_x), np.where(valid, y, most_y)
     failed = rule(x, y) & valid
-    if failed.any():
-        most_x, most_y = (np.broadcast_to(one.top[:, :1], x.shape) for one in ranks)
-        pair.sample.flag(failed & ~(rule(most_x, y) & rule(x, most_y)), OUTSIDE_ASSUMPTIONS)
-    return failed.sum(axis=1, keepdims=True).astype(float)
+    rows = np.array([np.resize(np.flatnonzero(one), _CHECKED_FAILURES) for one in failed])
+    x, y, checked = (np.take_along_axis(values, rows, 1) for values in (x, y, failed))
+    sample.flag(checked & ~(rule(most_x + 0 * x, y) & rule(x, most_y + 0 * y)), OUTSIDE_ASSUMPTIONS)
+    return np.count_nonzero(failed, axis=1, keepdims=True).astype(float)
 
 
 def _extremal_index(pair: Pair, model: PairModel, nearness: Ranked) -> Floats:

@@ -32,12 +32,12 @@ def quiet_eta(pair: Pair) -> Floats:
     return pair.once("quiet eta", estimate)
 
 
-def flag_overstated(pair: Pair, factor: Floats) -> None:
-    """Caution where η is clearly under 1, and taking it for 1 has raised an estimate by a large `factor`."""
+def flag_overstated(pair: Pair, factor: Floats, assumed: Floats | float = 1.0) -> None:
+    """Caution where η is clearly under the assumed one, which has raised an estimate by a large `factor`."""
     eta = quiet_eta(pair)
     error = (1 + eta) / np.sqrt(pair.count * pair.p0)
-    clear = eta + _STANDARD_ERRORS * error < 1
-    pair.sample.flag(clear[:, None] & (factor > _TOLERATED_FACTOR), ASYMPTOTIC_INDEPENDENCE)
+    clear = (eta + _STANDARD_ERRORS * error)[:, None] < assumed
+    pair.sample.flag(clear & (factor > _TOLERATED_FACTOR), ASYMPTOTIC_INDEPENDENCE)
 
 
 def towards_count(estimate: Floats, events: Floats, steps: Ints) -> Floats:
