@@ -71,7 +71,11 @@ def interval_settings(interval: Interval | None) -> dict[str, Any]:
     """The interval's options, for the attributes of a result."""
     if interval is None:
         return {}
-    settings = {"ci": interval.form, "confidence": interval.confidence, "one_sided": interval.one_sided}
+    settings: dict[str, Any] = {
+        "ci": interval.form,
+        "confidence": interval.confidence,
+        "one_sided": interval.one_sided,
+    }
     if interval.resamples:
         settings |= {"n_boot": interval.n_boot, "seed": interval.seed, "bootstrap": interval.scheme}
         if interval.scheme == "stationary":

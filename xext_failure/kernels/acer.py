@@ -20,7 +20,7 @@ class Rates(NamedTuple):
 
     mean: Floats
     error: Floats  # the standard error of the mean; NaN with fewer than two years
-    count: Floats  # of the event, over all years
+    events: Floats  # their number over all years
 
 
 def rates(

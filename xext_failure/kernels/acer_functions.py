@@ -78,8 +78,8 @@ def _ranks(levels: Floats) -> Ints:
 def of_one(sample: Sample, parameters: Arrays, request: Request) -> Arrays:
     levels = request.levels(sample, parameters, 0)
     rates = request.rates(sample, levels, np.full((sample.size, 1), np.inf))
-    sample.flag(rates.count[acer.X] == 0, UNRELIABLE_INTERVAL)
-    counts = {"n_exceedances": rates.count[acer.X], "n_conditions": rates.count[acer.CONDITION]}
+    sample.flag(rates.events[acer.X] == 0, UNRELIABLE_INTERVAL)
+    counts = {"n_exceedances": rates.events[acer.X], "n_conditions": rates.events[acer.CONDITION]}
     return request.with_band("acer", rates, acer.X) | counts | {"level": request.signs[0] * levels}
 
 
@@ -88,15 +88,15 @@ def of_pair(sample: Sample, parameters: Arrays, request: Request) -> Arrays:
     # Beside a level of y that is never passed, α is x's own function.
     every = request.rates(sample, x, np.column_stack([y, np.full(sample.size, np.inf)]))
     rates, alone = acer.Rates._make(field[..., :-1] for field in every), every.mean[acer.X][..., -1:]
-    sample.flag(rates.count[acer.BOTH] == 0, NO_JOINT_EVENTS)
+    sample.flag(rates.events[acer.BOTH] == 0, NO_JOINT_EVENTS)
     found = {"level_x": request.signs[0] * x, "level_y": request.signs[1] * y}
     for name, event in (("alpha", acer.X), ("beta", acer.Y), ("gamma", acer.BOTH)):
-        found |= request.with_band(name, rates, event) | {f"n_{name}": rates.count[event]}
+        found |= request.with_band(name, rates, event) | {f"n_{name}": rates.events[event]}
     steps = np.maximum(sample.steps.per_year[:, None] - np.array(request.orders) + 1, 1)[..., None, None]
     either = request.with_band("rate", rates, acer.EITHER)
     sample.flag(either["rate"] < alone * (1 - 1e-9), CLIPPED_TO_BOUND)
     return found | {
-        "n_conditions": rates.count[acer.CONDITION],
+        "n_conditions": rates.events[acer.CONDITION],
         "maxima_cdf": np.exp(-steps * either["rate"]),
         "maxima_cdf_lower": np.exp(-steps * either["rate_upper"]),
         "maxima_cdf_upper": np.exp(-steps * either["rate_lower"]),

@@ -72,7 +72,7 @@ class Likelihood:
 
     @cached_property
     def peak(self) -> Expansion:
-        return self.expand(self.best[:, None], np.isfinite(self.best).all(axis=1, keepdims=True))
+        return self.expand(self.best[:, None], np.isfinite(self.best.sum(axis=1))[:, None])
 
     @cached_property
     def has_peak(self) -> Mask:

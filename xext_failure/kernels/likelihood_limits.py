@@ -45,7 +45,7 @@ def furthest(
     side, rise = np.sign(z), z * z / 2
     if start is None:
         start = likelihood.peak.point + z * _quadratic(likelihood, function)[1]
-    here = likelihood.expand(start, np.isfinite(start).all(axis=2), rise)
+    here = likelihood.expand(start, np.isfinite(start.sum(axis=2)), rise)
     going, length = np.isfinite(here.value), np.ones(here.value.shape)
     here.point[~going] = np.nan
     height, settled = side * function(likelihood.as_fit(here.point)), np.zeros_like(going)

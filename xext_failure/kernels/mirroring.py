@@ -13,7 +13,7 @@ from xext_failure.kernels.margins import DEFAULT_QUANTILE, Fit, Margin, threshol
 from xext_failure.kernels.resampling import Replicates
 from xext_failure.kernels.status import FAILURES, SHAPE_AT_BOUND
 
-_SHARES = (1.0, 0.4, 0.2)  # of the exceedances that are kept: the 0.95 quantile is joined by 0.98 and 0.99
+_HIGHER = (0.4, 0.2)  # shares of the exceedances: the 0.95 quantile is joined by 0.98 and 0.99
 _FEWEST = 30  # values that a higher threshold must leave to fit
 
 
@@ -25,18 +25,28 @@ def mirrored_fit(
     if mirror is None:
         return margin.fit(replicates, variable, parameters)
     own = {name: values[:1] for name, values in parameters.items()}
-    fit = margin.fit(replicates.original(), variable, own)
-    if margin.method.has_threshold and threshold.value is None and not threshold.auto:
-        key = f"threshold_{variable}"
-        orders = np.full(replicates.size, DEFAULT_QUANTILE) if threshold.order is None else threshold.order
-        turn, share = (replicates.uniform * len(_SHARES)).astype(int), 1 - orders[:1]
-        for i in set(turn) - {0}:
-            record, order = replicates.original(), 1 - share * _SHARES[i]
-            higher = margin.fit(record, variable, own | {key: order})
-            fitted = higher.get("n_clusters", higher["n_exceedances"] * higher["extremal_index"])
-            taken = (turn == i) & (fitted >= _FEWEST) & (record.status & (FAILURES | SHAPE_AT_BOUND) == 0)
-            fit = {name: np.where(taken, higher[name], values) for name, values in fit.items()}
-            orders = np.where(taken, order, orders)
-        parameters = {**parameters, key: orders}
-    fit = {name: np.broadcast_to(values, replicates.size) for name, values in fit.items()}
+    varies = margin.method.has_threshold and threshold.value is None and not threshold.auto
+    key = ("fits", variable, margin.name)
+    orders, fits = replicates.once(key, lambda: _original_fits(margin, replicates, variable, own, varies))
+    turn = (replicates.uniform * orders.size).astype(int)
+    if varies:
+        parameters = {**parameters, f"threshold_{variable}": orders[turn]}
+    fit = {name: values[turn] for name, values in fits.items()}
     return mirror(fit, margin.fit(replicates, variable, parameters))
+
+
+def _original_fits(
+    margin: Margin, replicates: Replicates, variable: int, parameters: dict[str, Floats], varies: bool
+) -> tuple[Floats, Fit]:
+    """The quantiles that replicates take turns with, and the record's fit at each."""
+    key = f"threshold_{variable}"
+    orders = [parameters.get(key, np.array([DEFAULT_QUANTILE]))]
+    fits = [margin.fit(replicates.original(), variable, parameters)]
+    for share in _HIGHER if varies else ():
+        record, order = replicates.original(), 1 - (1 - orders[0]) * share
+        fit = margin.fit(record, variable, parameters | {key: order})
+        fitted = fit.get("n_clusters", fit["n_exceedances"] * fit["extremal_index"])
+        usable = fitted[0] >= _FEWEST and not record.status[0] & (FAILURES | SHAPE_AT_BOUND)
+        orders.append(order if usable else orders[0])
+        fits.append(fit if usable else fits[0])
+    return np.concatenate(orders), {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}

@@ -30,7 +30,7 @@ def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, sta
             counts[cell] = count_above(ranked.top[cell], ranked.depth[cell], threshold[cell])
     most = 1
     for count in counts:
-        most = max(most, count)
+        most = max(most, int(count))
     result = np.full((status.size, most), np.nan)
     room, waits = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
     for cell in range(status.size):

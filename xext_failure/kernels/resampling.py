@@ -1,15 +1,19 @@
 """Block bootstrap replicates of one cell. They reuse its ranks, so no replicate is sorted."""
 
-from typing import Literal
+from collections.abc import Callable, Hashable
+from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from xext_failure.kernels.compile import Floats, Ints, kernel
 from xext_failure.kernels.loading import Steps
-from xext_failure.kernels.ranking import Ranked, rerank
+from xext_failure.kernels.ranking import Ranked
 from xext_failure.kernels.sample import Sample, Workspace
 
 Scheme = Literal["years", "stationary"]
+# For each source: the cell being resampled, and what its batches of replicates share.
+_SHARED: WeakKeyDictionary[Sample, tuple[int, dict[Hashable, Any]]] = WeakKeyDictionary()
 
 
 class Replicates(Sample):
@@ -42,6 +46,15 @@ class Replicates(Sample):
         self._source, self._cell = source, cell
         self.uniform = draws[:, -1]  # a spare draw for each replicate
 
+    def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """Something that depends on the original series alone, made once for all of its replicates."""
+        if self._source not in _SHARED or _SHARED[self._source][0] != self._cell:
+            _SHARED[self._source] = self._cell, {}
+        made = _SHARED[self._source][1]
+        if key not in made:
+            made[key] = make()
+        return made[key]
+
     def original(self) -> Sample:
         """The series that was resampled, as a batch of one with a clean status."""
         return _OneSeries(self._source, self._cell)
@@ -53,8 +66,14 @@ class Replicates(Sample):
 
     def _rank_variable(self, variable: int) -> Ranked:
         source, ranked = self._source.ranked(variable), self.empty_ranked(variable)
-        _copy_blocks(source.place[self._cell], self._blocks, ranked.place)
-        _rerank_all(source.top[self._cell], source.depth[self._cell], ranked)
+        place, depth = source.place[self._cell, : source.count[self._cell]], source.depth[self._cell]
+
+        def tail() -> tuple[Ints, Ints, Ints]:
+            rows = np.flatnonzero(place < depth)
+            return rows, np.concatenate([[0], np.cumsum(place < depth)]), place[rows]
+
+        rows, before, places = self.once(("tail", variable), tail)
+        _rerank(rows, before, places, source.top[self._cell, :depth], self._blocks, ranked)
         return ranked
 
 
@@ -135,8 +154,33 @@ def _copy_blocks(series: Floats, blocks: Ints, copies: Floats) -> None:
 
 
 @kernel
-def _rerank_all(old_top: Floats, old_depth: int, ranked: Ranked) -> None:
-    tally = np.empty(old_depth + 1, np.uint32)
-    for replicate in range(ranked.count.size):
-        place = ranked.place[replicate, : ranked.count[replicate]]
-        ranked.depth[replicate] = rerank(place, old_top, old_depth, ranked.top[replicate], tally)
+def _rerank(rows: Ints, before: Ints, places: Ints, old_top: Floats, blocks: Ints, ranked: Ranked) -> None:
+    """Rank replicates from the source's ranked `rows`, their `places`, and their count `before` each row."""
+    tally = np.empty(old_top.size, np.uint32)
+    for replicate in range(blocks.shape[0]):
+        for old in range(tally.size):
+            tally[old] = 0
+        for j in range(blocks.shape[1]):
+            for old in places[before[blocks[replicate, j, 0]] : before[blocks[replicate, j, 1]]]:
+                tally[old] += 1
+        top, place, depth = ranked.top[replicate], ranked.place[replicate], np.uint64(0)
+        one, room = np.uint64(1), np.uint64(max(top.size - 4, 0))
+        for old in range(tally.size):
+            repeats, value = np.uint64(tally[old]), old_top[old]
+            tally[old] = depth
+            if repeats <= 4 and depth < room:  # always writing four avoids an unpredictable branch
+                top[depth] = top[depth + one] = top[depth + one + one] = top[depth + one + one + one] = value
+            else:
+                for i in range(depth, depth + repeats):
+                    top[i] = value
+            depth += repeats
+        ranked.depth[replicate] = depth
+        for row in range(ranked.count[replicate]):
+            place[row] = depth
+        n = 0
+        for j in range(blocks.shape[1]):
+            start, end = blocks[replicate, j, 0], blocks[replicate, j, 1]
+            some_rows, some_places = rows[before[start] : before[end]], places[before[start] : before[end]]
+            for i in range(some_rows.size):
+                place[np.uint64(some_rows[i] + n - start)] = tally[some_places[i]]
+            n += end - start

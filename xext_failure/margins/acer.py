@@ -93,7 +93,7 @@ def joint_acer(
         raise ValueError("level= takes a pair, such as ([20, 30], [10, 15]): the levels of x, and those of y")
 
     def outputs(dims: tuple[str, ...]) -> dict[str, Output]:
-        found = {}
+        found: dict[str, Output] = {}
         for name, who in (("alpha", x), ("beta", y), ("gamma", f"both {x} and {y}")):
             found |= _with_band(name, f"ACER function of {who}", dims)
             found[f"n_{name}"] = Output(

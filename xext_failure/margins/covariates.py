@@ -90,7 +90,8 @@ def asked_values(
     if not isinstance(at, Mapping) or at.keys() != set(margin.covariates):
         example = ", ".join(f"{name!r}: ..." for name in margin.covariates)
         raise ValueError(f"the answer depends on the covariates: give each its value, as in at={{{example}}}")
-    parameters, axes = {}, {}
+    parameters = {}
+    axes: dict[str, xr.DataArray] = {}
     for name in margin.covariates:
         values = numbers(f"at[{name!r}]", at[name])
         if isinstance(values, xr.DataArray):

@@ -163,7 +163,7 @@ def ask_data(
         levels.from_data,
         margin=margin,
         sign=sign,
-        question=question and question.kernel,
+        question=question.kernel if question else None,
         uncertainty=uncertainty,
     )
     # A replicate may hold fewer of the record's extremes than the record does.
