@@ -38,7 +38,15 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
     if fit is None:
         names = _names(command, named, files, options.get("dim"))
         analysis = partial(_analyse, command=command, names=names, options=options)
-        result = run(files, analysis, variables=names, dim=options.get("dim"), progress=not quiet, **running)
+        result = run(
+            files,
+            analysis,
+            variables=names,
+            dim=options.get("dim"),
+            join="inner",
+            progress=not quiet,
+            **running,
+        )
     else:
         with Progress(not quiet).announcing_compilation():
             result = _ask(fit, files[0], command, named, options)

@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import dask.array
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xext_failure.grid.options import one_of
 from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
@@ -21,17 +22,22 @@ from xext_failure.io.records import Piece, Record
 from xext_failure.io.scan import Contents, Holding, scan
 from xext_failure.io.timeline import Rows, join_times
 
+Join = Literal["outer", "inner"]
 _CHUNK_BYTES = 128 * 2**20
 _OVERLAP_CHECK_BYTES = 16 * 2**20
 
 
 def open_dataset(
-    paths: Paths, *, variables: str | Iterable[str] | None = None, dim: Hashable | None = None
+    paths: Paths,
+    *,
+    variables: str | Iterable[str] | None = None,
+    dim: Hashable | None = None,
+    join: Join = "outer",
 ) -> xr.Dataset:
     """Open netCDF, Zarr and GRIB files, split by variable or time in any way, as one lazy Dataset.
 
-    Steps are matched by the day, month or hour that they fall in. Each variable keeps its whole record, and
-    is NaN at the steps that only others have. Files that disagree raise a ValueError that names them.
+    Steps are matched by the day, month or hour that they fall in. A variable is NaN at the steps that only
+    others have. Files that disagree raise a ValueError that names them.
 
     Parameters
     ----------
@@ -41,8 +47,10 @@ def open_dataset(
         The variables to open. The others need not agree in grid, step or calendar. Default: all.
     dim
         The time dimension, where neither its name nor its attributes show it.
+    join
+        "outer" keeps each variable's whole record, and "inner" the period that all of them cover.
     """
-    archive = Archive.of(paths, variables=variables, dim=dim)
+    archive = Archive.of(paths, variables=variables, dim=dim, join=join)
     archive.check_overlaps()
     return archive.dataset(
         {
@@ -72,7 +80,12 @@ class Archive:
 
     @classmethod
     def of(
-        cls, paths: Paths, *, variables: str | Iterable[str] | None = None, dim: Hashable | None = None
+        cls,
+        paths: Paths,
+        *,
+        variables: str | Iterable[str] | None = None,
+        dim: Hashable | None = None,
+        join: Join = "outer",
     ) -> "Archive":
         wanted = [variables] if isinstance(variables, str) else None if variables is None else list(variables)
         sources = [Source.at(path) for path in expand(paths)]
@@ -81,17 +94,16 @@ class Archive:
         frame = xr.Dataset(attrs=_shared_attrs(contents.attrs))
         grid, records = CommonGrid(), {}
         if holdings:
-            time, rows = join_times(holdings)
+            time, rows = join_times(holdings, one_of("join", join, ("outer", "inner")))
             frame.coords[time.dims[0]] = time
             for name, each in holdings.items():
-                records[name] = _record(each, rows[: len(each)], time, grid)
-                del rows[: len(each)]
+                records[name] = _record(each, rows[name], time, grid)
         for name, (source, field) in contents.static.items():
             frame[name] = on_grid(field, grid, str(source))
         frame = frame.assign_coords({key: values for key, values in grid.coords.items() if key not in frame})
         frame = remembering_bounds(frame)
         attrs = {name: each[0].attrs for name, each in holdings.items()}
-        token = tokenize([(str(source), source.signature) for source in sources], wanted, dim)
+        token = tokenize([(str(source), source.signature) for source in sources], wanted, dim, join)
         return cls(sources, records, attrs, frame, token)
 
     @property
@@ -160,7 +172,7 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
             dims=tuple(in_file[dim] for dim in dims),
             orders=tuple(placement.orders.get(dim) for dim in dims),
             squeezed=holding.squeezed,
-            has_expver=holding.has_expver,
+            versions=holding.versions,
             chunks=holding.chunks,
             precision=holding.precision,
             rows=own_rows,
@@ -170,7 +182,9 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
     assert dims is not None
     shape = (time.size, *(grid.sizes[dim] for dim in dims))
     dtype = np.result_type(*{holding.dtype for holding in holdings})
-    return Record(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces))
+    return Record(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces)).restricted(
+        slice(0, time.size)
+    )
 
 
 def _check_same_quantity(first: Holding, other: Holding) -> None:

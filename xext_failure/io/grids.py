@@ -25,6 +25,11 @@ def axis_role(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
     return _ROLES.get(str(attrs.get("standard_name"))) or _ROLES.get(str(name).lower())
 
 
+def is_horizontal(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> bool:
+    along = (axis_role(key, values.attrs) for key, values in coords.items() if dim in values.dims)
+    return bool(axis_role(dim, {})) or any(along)
+
+
 def in_cf_order(dims: Iterable[Hashable], coords: Mapping[Hashable, xr.Variable]) -> tuple[Hashable, ...]:
     """Dimensions with north and then east last, as CF recommends and maps need."""
     ranks = {"lat": 1, "y": 1, "lon": 2, "x": 2}

@@ -12,6 +12,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from xext_failure.io.archive import Archive
 from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
+from xext_failure.io.grids import is_horizontal
 from xext_failure.io.records import Record
 
 MIB = 2**20
@@ -64,7 +65,7 @@ class Plan:
         slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, wanted)
         tile = np.clip((share - _THREAD) / _TILE_COPIES, _LEAST_BYTES, wanted)
         sizes = archive.cell_sizes
-        pooled = math.prod(sizes[dim] for dim in reduced)
+        pooled = math.prod(sizes[dim] for dim in reduced if not is_horizontal(dim, archive.frame.variables))
         cells = min(tile // _cell_bytes(archive), math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
         if pooled * _cell_bytes(archive) <= max(tile, (share - _THREAD) / _TILE_COPIES):
             cells = max(cells, pooled)

@@ -23,10 +23,10 @@ class Piece:
     dims: tuple[Hashable, ...]  # the file's names of the record's cell dimensions
     orders: tuple[Order | None, ...]
     squeezed: tuple[Hashable, ...]
-    has_expver: bool
+    versions: tuple[int, ...]
     chunks: dict[Hashable, int]
     precision: float
-    rows: NDArray[np.intp]  # the record's row for each of the file's steps
+    rows: NDArray[np.intp]  # the record's row for each of the file's steps, which may lie outside it
     span: range  # from the lowest row to the highest
 
     def meets(self, rows: slice) -> bool:
@@ -52,19 +52,18 @@ class Piece:
             d: slice(int(p.min()), int(p.max()) + 1) for d, p in picks.items()
         }
         box |= dict.fromkeys(self.squeezed, 0)
-        versions = [EXPVER] if self.has_expver else []
+        versions = [EXPVER] if self.versions else []
         box |= dict.fromkeys(versions, slice(None))
         values = formats.read(self.source, self.part, name, box).transpose(*versions, *picks).values
-        if self.has_expver:
-            values = _first_present(values)
+        if self.versions:
+            values = _first_present([values[version] for version in self.versions])
         for axis, pick in enumerate(picks.values()):
             if (np.diff(pick) != 1).any():
                 values = values.take(pick - pick.min(), axis)
         return values if self.time_dim is not None else values[np.newaxis]
 
 
-def _first_present(versions: NDArray[Any]) -> NDArray[Any]:
-    """ERA5 lists its final data before the preliminary ERA5T."""
+def _first_present(versions: list[NDArray[Any]]) -> NDArray[Any]:
     merged = versions[0]
     for version in versions[1:]:
         merged = np.where(np.isnan(merged), version, merged)
@@ -130,7 +129,8 @@ class Record(BoxReader):
         return replace(self, pieces=tuple(piece for piece in self.pieces if piece.meets(rows)))
 
     def repeated_rows(self) -> NDArray[np.intp]:
-        return np.flatnonzero(np.bincount(np.concatenate([piece.rows for piece in self.pieces])) > 1)
+        rows = np.concatenate([piece.rows for piece in self.pieces])
+        return np.flatnonzero(np.bincount(rows[rows >= 0])[: self.shape[0]] > 1)
 
     def grain(self) -> Edges:
         """The finest cuts that split no stored chunk, so that no byte is decompressed twice."""
@@ -147,8 +147,9 @@ class Record(BoxReader):
         for piece in self.pieces:
             length = piece.chunks.get(piece.time_dim, 1)
             starts = np.arange(0, piece.rows.size, length)
-            np.add.at(straddling, np.minimum.reduceat(piece.rows, starts) + 1, 1)
-            np.add.at(straddling, np.maximum.reduceat(piece.rows, starts) + 1, -1)
+            rows = np.clip(piece.rows, 0, self.shape[0] - 1)
+            np.add.at(straddling, np.minimum.reduceat(rows, starts) + 1, 1)
+            np.add.at(straddling, np.maximum.reduceat(rows, starts) + 1, -1)
             longest = max(longest, min(length, piece.rows.size))
         free = np.flatnonzero(np.cumsum(straddling) == 0)
         # Shuffled or interleaved steps leave no free cut. Reading some twice beats holding them all.

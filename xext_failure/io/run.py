@@ -11,7 +11,7 @@ import xarray as xr
 from dask.base import tokenize
 from dask.utils import format_bytes
 
-from xext_failure.io.archive import Archive
+from xext_failure.io.archive import Archive, Join
 from xext_failure.io.output import checked_output, reopened, write
 from xext_failure.io.paths import PathLike, Paths, expand
 from xext_failure.io.plan import Plan, fits_in_memory, tasks_at_once
@@ -31,6 +31,7 @@ def run(
     *,
     variables: str | Iterable[str] | None = None,
     dim: Hashable | None = None,
+    join: Join = "outer",
     output: PathLike | None = None,
     memory: str | float | None = None,
     scratch: PathLike | None = None,
@@ -47,7 +48,7 @@ def run(
 
     Parameters
     ----------
-    paths, variables, dim
+    paths, variables, dim, join
         As for `open_dataset`. Name the variables, or all are staged.
     analysis
         Takes a lazy Dataset and returns one, such as `lambda ds: ds.pr.xext.return_level(100)`.
@@ -71,7 +72,7 @@ def run(
     report = Progress(progress)
     with hired(workers, scheduler, memory) as crew:
         crew.expect(files)
-        archive = Archive.of(files, variables=variables, dim=dim)
+        archive = Archive.of(files, variables=variables, dim=dim, join=join)
         if not archive.records:
             raise ValueError("the variables have no time axis: name its dimension with dim=")
         sketch = _sketch(archive, analysis)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xext_failure.grid.stamps import find_time
 from xext_failure.io.formats import Source, opened
-from xext_failure.io.grids import axis_role
+from xext_failure.io.grids import axis_role, is_horizontal
 
 EXPVER = "expver"
 _LINKS = ("bounds", "climatology", "grid_mapping")
@@ -28,7 +28,7 @@ class Holding:
     time: xr.DataArray  # dates, or plain numbers such as years
     sizes: dict[Hashable, int]  # of the dimensions that index cells
     squeezed: tuple[Hashable, ...]
-    has_expver: bool
+    versions: tuple[int, ...]  # the positions along ERA5's expver, final data first
     chunks: dict[Hashable, int]  # of a compressed or chunked file
     dtype: np.dtype[Any]
     precision: float  # half the packing step
@@ -156,7 +156,9 @@ def _holding(
 ) -> Holding:
     values = data[name]
     others = [dim for dim in values.dims if dim not in (time_dim, EXPVER)]
-    squeezed = tuple(dim for dim in others if values.sizes[dim] == 1 and not _is_horizontal(values, dim))
+    squeezed = tuple(
+        dim for dim in others if values.sizes[dim] == 1 and not is_horizontal(dim, values.coords.variables)
+    )
     grid = _grid(data, name, time_dim).isel(dict.fromkeys(squeezed, 0), missing_dims="ignore").load()
     encoding = values.encoding
     packed = np.dtype(encoding.get("dtype", values.dtype)).kind in "iu"
@@ -171,18 +173,13 @@ def _holding(
         time=time,
         sizes={dim: values.sizes[dim] for dim in others if dim not in squeezed},
         squeezed=squeezed,
-        has_expver=EXPVER in values.dims,
+        versions=tuple(np.argsort(values[EXPVER].values).tolist()) if EXPVER in values.dims else (),
         chunks=dict(zip(values.dims, chunks, strict=True)) if chunks else {},
         dtype=np.result_type(values.dtype, np.float32),
         precision=abs(float(encoding.get("scale_factor", 0))) / 2 if packed else 0.0,
         attrs=dict(values.attrs),
         grid=grid,
     )
-
-
-def _is_horizontal(values: xr.DataArray, dim: Hashable) -> bool:
-    along = (c for c in values.coords.values() if dim in c.dims)
-    return bool(axis_role(dim, {})) or any(axis_role(c.name, c.attrs) for c in along)
 
 
 def _grid(data: xr.Dataset, name: Hashable, time_dim: Hashable | None) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Joins the time axes of many files into one, step by step."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import combinations, islice
 from typing import Any
 
 import cftime
@@ -14,8 +15,28 @@ from xext_failure.io.scan import Holding
 Rows = NDArray[np.intp]
 
 
-def join_times(holdings: Mapping[Hashable, list[Holding]]) -> tuple[xr.Variable, list[Rows]]:
-    """Return every step that any file has, and for each holding in turn the rows that it fills."""
+def join_times(
+    holdings: Mapping[Hashable, list[Holding]], join: str
+) -> tuple[xr.Variable, dict[Hashable, list[Rows]]]:
+    """Return the joined time axis, and for each holding of each variable the rows that it fills."""
+    time, each = _every_step(holdings)
+    rows = {name: list(islice(each, len(own))) for name, own in holdings.items()}
+    filled = {name: np.unique(np.concatenate(own)) for name, own in rows.items()}
+    for one, other in combinations(filled, 2):
+        if not np.intersect1d(filled[one], filled[other], assume_unique=True).size:
+            a, b = (_period(holdings[name][0], time.values[filled[name]]) for name in (one, other))
+            raise ValueError(f"{a} and {b} have no time step in common: check the files, or open them apart")
+    if join == "outer":
+        return time, rows
+    start, stop = max(own[0] for own in filled.values()), min(own[-1] for own in filled.values()) + 1
+    return time[start:stop], {name: [one - start for one in own] for name, own in rows.items()}
+
+
+def _period(holding: Holding, dates: NDArray[Any]) -> str:
+    return f"{holding.name!r} ({dates[0]!s:.10} to {dates[-1]!s:.10}, as in {holding.source})"
+
+
+def _every_step(holdings: Mapping[Hashable, list[Holding]]) -> tuple[xr.Variable, Iterator[Rows]]:
     flat = [holding for each in holdings.values() for holding in each]
     dated = [holding for holding in flat if holds_dates(holding.time)]
     if not dated:
@@ -33,7 +54,9 @@ def join_times(holdings: Mapping[Hashable, list[Holding]]) -> tuple[xr.Variable,
     _, first, rows = np.unique(numbers, return_index=True, return_inverse=True)
     ends = np.cumsum([holding.time.size for holding in flat])
     time = flat[0].time
-    return xr.Variable(flat[0].time_dim or time.name, labels[first], time.attrs), np.split(rows, ends[:-1])
+    return xr.Variable(flat[0].time_dim or time.name, labels[first], time.attrs), iter(
+        np.split(rows, ends[:-1])
+    )
 
 
 def _step_numbers(flat: list[Holding], stamps: list[Stamps]) -> NDArray[np.int64]:
