@@ -101,7 +101,7 @@ def _event(joint: Any, *marginal: Any) -> tuple[change.EventKind, dict[str, Any]
         raise ValueError("joint_return_period= takes one period or a list; return_period= takes a pair")
     checked = numbers("joint_return_period", joint, 1, hint="it is in years, such as 10")
     attrs = {"long_name": "joint return period asked of the present", "units": "year"}
-    parameters = {"target_0": along(checked, "joint_return_period", attrs)}
+    parameters = {"target_0": along(checked, "nominal_period", attrs)}
     return "joint_return_period", parameters, {"target_joint_return_period": joint}
 
 

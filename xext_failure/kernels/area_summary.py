@@ -19,7 +19,7 @@ from xext_failure.kernels.marginal import Marginal
 from xext_failure.kernels.margins import Margin, rate_of_period
 from xext_failure.kernels.ranking import Ranked
 from xext_failure.kernels.sample import Sample
-from xext_failure.kernels.status import FAILURES, LEVEL_PAST_END_POINT, NO_CONVERGENCE
+from xext_failure.kernels.status import BELOW_THRESHOLD, FAILURES, LEVEL_PAST_END_POINT, NO_CONVERGENCE
 
 # A grade g stands for the inflation c = 2^((g - UNINFLATED) / 2).
 UNINFLATED = 48
@@ -148,6 +148,7 @@ class Summariser:
         )
         sample.flag(np.isnan(chance + rate + level), NO_CONVERGENCE)
         sample.flag(chance == 0, LEVEL_PAST_END_POINT)
+        sample.flag(level < marginal.fit.get("threshold", -np.inf), BELOW_THRESHOLD)
         cells = np.empty(sample.size, CELL)
         cells["hazard"] = np.minimum(-np.log1p(-chance[:, 0]), _CERTAIN)
         cells["rate"] = np.minimum(rate[:, 0], _CERTAIN)

@@ -113,7 +113,7 @@ def _areas(record: Record, over: Any, regions: Any) -> Areas:
         raise ValueError(f"regions= takes a DataArray of labels or booleans along some of {cell_dims}")
     if over is None:
         horizontal = [dim for dim in cell_dims if str(dim).lower() in _HORIZONTAL]
-        wide = [dim for dim in cell_dims if data.sizes[dim] > 1]
+        wide = [dim for dim in cell_dims if data.sizes[dim] > 1 or len(cell_dims) == 1]
         over = [
             dim for dim in cell_dims if dim in horizontal or (regions is not None and dim in regions.dims)
         ]
