@@ -6,7 +6,7 @@ With τ = ξ / σ fixed, the best ξ is the mean of log(1 + τ y), which leaves 
 
 import numpy as np
 
-from xext_failure.kernels.compile import Floats, helper, reduction
+from xext_failure.kernels.compile import Floats, helper
 from xext_failure.kernels.status import NO_CONVERGENCE, SHAPE_AT_BOUND, TOO_FEW_EXTREMES
 
 FEWEST_EXTREMES = 10
@@ -25,23 +25,28 @@ def inverse_survival(share: Floats, xi: Floats) -> Floats:
     return np.expm1(-xi * np.log(share)) / xi
 
 
-@reduction
-def _sum_logs(y: Floats, tau: float) -> float:
-    """Σ log(1 + τ y), with one logarithm for each run of factors."""
-    total = 0.0
+@helper
+def _sums(y: Floats, tau: float) -> tuple[float, float, float]:
+    """Σ log(1 + τ y), with one logarithm for each run of factors; Σ y / (1 + τ y); and Σ of its square.
+
+    They are summed in order: with reordering allowed, a fresh kernel and a cached one differ in the last bit.
+    """
+    logs = first = second = 0.0
     for start in range(0, y.size, _RUN):
         run, product = y[start : start + _RUN], 1.0
         for i in range(run.size):
-            product *= 1 + tau * run[i]
+            factor = 1 + tau * run[i]
+            ratio = run[i] / factor
+            product, first, second = product * factor, first + ratio, second + ratio * ratio
         if 1e-290 < product < 1e290:
-            total += np.log(product)
+            logs += np.log(product)
         else:
             for i in range(run.size):
-                total += np.log1p(tau * run[i])
-    return total
+                logs += np.log1p(tau * run[i])
+    return logs, first, second
 
 
-@reduction
+@helper
 def _profile(y: Floats, tau: float) -> tuple[float, float, float]:
     """The best σ for this τ, and its first two derivatives in τ."""
     k = y.size
@@ -53,16 +58,13 @@ def _profile(y: Floats, tau: float) -> tuple[float, float, float]:
             first -= y[i] * y[i] * (1 / 2 - a * (2 / 3 - a * (3 / 4 - a * 4 / 5)))
             second += y[i] * y[i] * y[i] * (2 / 3 - a * 3 / 2)
         return total / k, first / k, second / k
-    for i in range(k):
-        ratio = y[i] / (1 + tau * y[i])
-        first += ratio
-        second += ratio * ratio
-    sigma = _sum_logs(y, tau) / (k * tau)
+    total, first, second = _sums(y, tau)
+    sigma = total / (k * tau)
     slope = (first / k - sigma) / tau
     return sigma, slope, (-second / k - 2 * slope) / tau
 
 
-@reduction
+@helper
 def _scale_and_start(y: Floats) -> tuple[float, float]:
     """Scale y to a maximum of 1. Return that factor, and log(1 + τ) from the first two moments."""
     largest = mean = square = 0.0
