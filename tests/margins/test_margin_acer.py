@@ -9,7 +9,6 @@ from scipy import optimize
 
 from benchmarks import paper_acer
 from xext_failure import Status, simulate
-from xext_failure.margins.acer import acer, joint_acer
 
 YEARS, STEPS = 12, 200
 YEARLY = {"obs_per_year": STEPS}
@@ -40,7 +39,7 @@ def assert_band(found, name, rates):
 
 @pytest.mark.parametrize("form", ["conditional", "modified"])
 def test_one_variable(pair, form):
-    found = acer(pair.x, 4, level=[3.0, 1.0, 2.05, 99.0], form=form, **YEARLY)
+    found = pair.x.xext.acer(4, level=[3.0, 1.0, 2.05, 99.0], form=form, **YEARLY)
     for k in range(1, 5):
         for level in found.level.values:
             a, _, _, c = events(pair.x, pair.y, level, np.inf, k)
@@ -51,7 +50,7 @@ def test_one_variable(pair, form):
 
 @pytest.mark.parametrize("form", ["conditional", "modified"])
 def test_two_variables(pair, form):
-    found = joint_acer(pair, "x", "y", [1, 3], level=([3.0, 1.5, 5.0], [2.0, 4.5]), form=form, **YEARLY)
+    found = pair.xext.joint_acer("x", "y", [1, 3], level=([3.0, 1.5, 5.0], [2.0, 4.5]), form=form, **YEARLY)
     for (k, level_x, level_y), here in found.to_dataframe(["order", "level_x", "level_y"]).iterrows():
         *counts, c = events(pair.x, pair.y, level_x, level_y, k)
         steps = STEPS - k + 1
@@ -68,7 +67,7 @@ def test_two_variables(pair, form):
 
 def test_no_condition_reaches_across_a_gap():
     data = xr.DataArray(np.tile([0, 5, 0, np.nan, 5, 0, 0, 5, 5, 0], 20), dims="time")
-    found = acer(data, level=1, obs_per_year=10)
+    found = data.xext.acer(level=1, obs_per_year=10)
     assert_array_equal(found.n_exceedances, [80, 40])
     assert_allclose(found.acer, [4 / 9, 2 / 3])
 
@@ -78,16 +77,18 @@ def test_laid_out_levels_follow_the_tail_and_the_chunks_change_nothing(daily, no
     data[1], data[2] = np.nan, 0.0
     data[3] = 0.0
     data[3, 100] = 1.0
-    found = acer(data, 3)
+    found = data.xext.acer(3)
     assert_array_equal(found.status, [0, Status.no_data, Status.constant, Status.too_few_extremes, 0])
     assert found.level[0, 0] == pytest.approx(float(data[0].quantile(0.9)))
     assert found.n_exceedances[0, -1, 0] == 4
-    lower = acer(-data.chunk(cell=2), 3, tail="lower").compute(scheduler="synchronous")
+    lower = (-data).chunk(cell=2).xext.acer(3, tail="lower").compute(scheduler="synchronous")
     assert_array_equal(lower.acer, found.acer)
     assert_array_equal(lower.level, -found.level)
     both = xr.Dataset({"x": data, "y": daily(5, seed=1)})
-    lazy = joint_acer(both.chunk(cell=2), "x", "y", n_levels=5)
-    xr.testing.assert_identical(lazy.compute(scheduler="synchronous"), joint_acer(both, "x", "y", n_levels=5))
+    lazy = both.chunk(cell=2).xext.joint_acer("x", "y", n_levels=5)
+    xr.testing.assert_identical(
+        lazy.compute(scheduler="synchronous"), both.xext.joint_acer("x", "y", n_levels=5)
+    )
     assert lazy.gamma.dims == ("order", "point_x", "point_y", "cell")
 
 
@@ -100,7 +101,7 @@ def test_the_tail_is_the_weighted_least_squares_fit():
     for data in paper_acer.records(3):
         fit = data.xext.return_level(100, method="acer", order=1, threshold_value=2.3, obs_per_year=100)
         levels = np.linspace(2.3, np.sort(data)[-4] - 1e-9, 40)
-        found = acer(data, [1], level=levels, obs_per_year=100).isel(order=0)
+        found = data.xext.acer([1], level=levels, obs_per_year=100).isel(order=0)
         found = found.isel(level=found.acer_lower > 0)
         x, y, root = (
             found.level.values,
@@ -144,4 +145,4 @@ def test_joint_probabilities(name):
 )
 def test_wrong_arguments_are_refused(pair, options, message):
     with pytest.raises(ValueError, match=message):
-        acer(pair.x, **options, **YEARLY)
+        pair.x.xext.acer(**options, **YEARLY)

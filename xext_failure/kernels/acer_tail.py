@@ -169,6 +169,6 @@ def _search(
                         result[row, cell] = value
         if not result[4, cell] > 0:
             status[cell] |= NO_CONVERGENCE
-        elif result[1, cell] > _MOST_C - 0.01:
+        elif not _LEAST_C + 0.01 < result[1, cell] < _MOST_C - 0.01:
             status[cell] |= SHAPE_AT_BOUND
     return result

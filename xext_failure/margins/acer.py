@@ -52,7 +52,7 @@ def acer(
 
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
-    >>> dict(acer(rain, 3, level=[10, 20]).acer.sizes)
+    >>> dict(rain.xext.acer(3, level=[10, 20]).acer.sizes)
     {'order': 3, 'level': 2, 'lat': 2, 'lon': 3}
     """
     checked = given(options, AcerOptions, "acer")
@@ -84,7 +84,7 @@ def joint_acer(
 
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
-    >>> dict(joint_acer(grid, "rain", "wind", level=([10, 20, 30], 12)).gamma.sizes)
+    >>> dict(grid.xext.joint_acer("rain", "wind", level=([10, 20, 30], 12)).gamma.sizes)
     {'order': 2, 'level_x': 3, 'lat': 2, 'lon': 3}
     """
     checked = given(options, AcerOptions, "joint_acer")
