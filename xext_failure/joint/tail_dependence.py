@@ -1,6 +1,7 @@
 """How strongly the extremes of two variables depend on each other."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -19,7 +20,7 @@ from xext_failure.grid.options import (
     numbers,
     one_of,
 )
-from xext_failure.grid.record import record_from
+from xext_failure.grid.record import Record, record_from
 from xext_failure.grid.thresholds import threshold_parameters
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.compile import Floats
@@ -69,7 +70,7 @@ def tail_dependence(
     ['hill_empirical', 'ml_empirical', 'hill_gpd', 'ml_gpd']
     """
     chosen = given(options, DependenceOptions, "tail_dependence")
-    record = record_from(dataset, [x, y], chosen)
+    record = _without_t(record_from(dataset, [x, y], chosen))
     interval = interval_of(chosen, record)
     parameters, _ = threshold_parameters(chosen, record, DEPENDENCE_QUANTILE)
     within_years = record.timeline.has_years and record.timeline.calendar.most_per_year > 1
@@ -87,6 +88,14 @@ def tail_dependence(
     default = {} if "threshold_value" in chosen else {"threshold": DEPENDENCE_QUANTILE}
     title = f"Tail dependence of {record.label(0)} and {record.label(1)}"
     return describe(result, record, title, {**default, **chosen, **interval_settings(interval)})
+
+
+def _without_t(record: Record) -> Record:
+    """Free the name `t` for the result, if the time dimension has it."""
+    pairs = zip(record.variables, record.core_dims, strict=True)
+    variables = tuple(one.rename(t="time t") if "t" in dims else one for one, dims in pairs)
+    core_dims = tuple(tuple("time t" if dim == "t" else dim for dim in dims) for dims in record.core_dims)
+    return replace(record, variables=variables, core_dims=core_dims)
 
 
 def _points(name: str, values: Any, above: float, below: float) -> Floats:
