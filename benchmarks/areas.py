@@ -48,7 +48,7 @@ def logistic(m: int, alpha: float) -> Field:
 
 
 def gaussian(correlation: Array, dof: float = np.inf) -> Field:
-    """A Gaussian or Student field. Its truth is m p E[1 / failing cells | one fails], by importance sampling."""
+    """Gaussian or Student. The truth is m p E[1 / failing cells | one fails], by importance sampling."""
     m, law = len(correlation), stats.t(dof) if np.isfinite(dof) else stats.norm()
     values, vectors = np.linalg.eigh(correlation)
     root = vectors * np.sqrt(np.maximum(values, 0))

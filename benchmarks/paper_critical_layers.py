@@ -18,7 +18,7 @@ ALPHA = 0.9
 
 
 class Model(NamedTuple):
-    """An Archimedean copula, whose inverse generator is the Laplace transform of a frailty, and its margin."""
+    """An Archimedean copula, whose inverse generator is a frailty's Laplace transform, and its margin."""
 
     frailty: Callable[[np.random.Generator, tuple[int, int]], Array]
     generator: Callable[[float], float]

@@ -78,7 +78,8 @@ def test_cramer_von_mises_matches_its_definition():
 
 
 def test_bands_hold_their_share():
-    found = diagnose(record(np.random.default_rng(4).exponential(size=(400, 4000))), **YEARLY)
+    # The maxima of chance runs of independent values are not exponential, so only gpd has a true ξ of 0.
+    found = diagnose(record(np.random.default_rng(4).exponential(size=(400, 4000))), method="gpd", **YEARLY)
     outside = ((found.acf < found.acf_envelope_lower) | (found.acf > found.acf_envelope_upper)).any("lag")
     assert (outside == found.rejected.sel(test="acf_envelope")).mean() > 0.99
     assert ((found.qq_lower <= found.qq_observed) & (found.qq_observed <= found.qq_upper)).mean() > 0.95

@@ -53,9 +53,9 @@ def diagnose(
     - `threshold_stability`: the top half and the top quarter of the extremes follow the same GPD.
     - `trend`: the years' maxima and counts of exceedances do not drift. A rejection sets `nonstationary`.
 
-    `method` is `decluster`, `gpd` or `gev`. `fdr=True`, or the names of dimensions, adds the Benjamini-Hochberg
-    `q_value` of each test across the map, and `rejected` then follows it. The `stability_*`, `qq_*` and `acf*`
-    variables hold the points of the three usual plots.
+    `method` is `decluster`, `gpd` or `gev`. `fdr=True`, or the names of dimensions, adds the
+    Benjamini-Hochberg `q_value` of each test across the map, and `rejected` then follows it. The
+    `stability_*`, `qq_*` and `acf*` variables hold the points of the three usual plots.
 
     >>> rng = np.random.default_rng(0)
     >>> warming = xr.DataArray(rng.gumbel(size=4000) + np.linspace(0, 2, 4000), dims="time")
@@ -115,7 +115,7 @@ def _decide(result: xr.Dataset, significance: float, fdr: Any) -> xr.Dataset:
 
 
 def _axes(settings: diagnosis.Settings, tests: Sequence[str]) -> dict[str, xr.DataArray]:
-    axes = {
+    axes: dict[str, tuple[Any, str]] = {
         "test": (list(tests), "name of the test"),
         "lag": (np.arange(1, settings.lags + 1, dtype=np.int32), "lag, counted in extremes"),
         "qq_point": (

@@ -154,9 +154,10 @@ def _merge(parts: NDArray[np.object_], axis: tuple[int, ...], keepdims: bool) ->
     kept = parts.shape[: parts.ndim - len(axis)]
     merged = np.empty(kept, object)
     for position in np.ndindex(kept):
-        merged[position] = {}
+        total: Regions = {}
         for regions in parts[position].ravel():
-            _add(merged[position], regions)
+            _add(total, regions)
+        merged[position] = total
     return merged.reshape((*kept, *[1] * len(axis)))
 
 

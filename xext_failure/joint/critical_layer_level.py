@@ -44,8 +44,8 @@ def critical_layer_level(
     the pairs: equations 4, 7 and 8 of Di Bernardino and Palacios-Rodríguez (2016), "Estimation of extreme
     quantiles conditioning on multivariate critical layers". `univariate_level` ignores the other variables.
 
-    The copula must be Archimedean, and each tail a power law. A cell that does not show such tails is NaN with
-    the status `outside_assumptions`, unless `check_tail=False`.
+    The copula must be Archimedean, and each tail a power law. A cell that does not show such tails is NaN
+    with the status `outside_assumptions`, unless `check_tail=False`.
 
     >>> rain = np.random.default_rng(0).random((3, 5000)) ** -0.5
     >>> gauges = xr.Dataset({"a": ("time", rain[0] + rain[1]), "b": ("time", rain[0] + rain[2])})

@@ -40,8 +40,8 @@ def failure_change(
     """Define a compound event in `present`, and find how often `future` passes the same two levels.
 
     `joint_return_period=10` is the event that comes once in 10 years today, with x and y equally rare. The
-    targets of `failure_probability` work too, as do its methods and options. `frequency_ratio` is events a year
-    in the future over events a year today: log(1 - 1/T_future) / log(1 - 1/T_present).
+    targets of `failure_probability` work too, as do its methods and options. `frequency_ratio` is events a
+    year in the future over those today: log(1 - 1/T_future) / log(1 - 1/T_present).
 
     With `ci=`, each replicate resamples both periods: it finds today's levels again, and asks them of its own
     future.
@@ -78,7 +78,8 @@ def failure_change(
     )
     with_limits = Estimator(function, outputs, interval=interval).all_outputs()
     handed_on = {
-        name: on_grid("the present", first[name].fillna(0), then.record.variables, set()) for name in first
+        str(name): on_grid("the present", first[name].fillna(0), then.record.variables, set())
+        for name in first
     }
     result = map_cells(then.record, Estimator(function, with_limits), {**thresholds, **handed_on}, axes)
 
@@ -112,13 +113,14 @@ def _refuse_unlike(present: Record, future: Record) -> None:
     for v in (0, 1):
         if present.units(v) and future.units(v) and present.units(v) != future.units(v):
             raise ValueError(
-                f"{present.label(v)} is in {present.units(v)!r} in the present and {future.units(v)!r} in the "
-                "future: bring both to one unit"
+                f"{present.label(v)} is in {present.units(v)!r} in the present and {future.units(v)!r} in "
+                "the future: bring both to one unit"
             )
     now, then = (record.timeline.calendar.most_per_year for record in (present, future))
     if abs(np.log(now / then)) > 0.03:
         raise ValueError(
-            f"the present has {now:.0f} steps a year and the future {then:.0f}: bring both to one with resample()"
+            f"the present has {now:.0f} steps a year and the future {then:.0f}: "
+            "bring both to one with resample()"
         )
     wide = [
         {dim for v in r.variables for dim, size in v.sizes.items() if size > 1}.difference(*r.core_dims)

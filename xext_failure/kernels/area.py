@@ -126,7 +126,7 @@ def answer(summary: Summary | None, blocks: Blocks, skip_unfitted: bool) -> dict
     rate = min(rate, max(hazard * per_year, cells["rate"].max()))
     return found | {
         "probability": -np.expm1(-hazard),
-        "area_return_period": period_of_rate(np.float64(rate)),
+        "area_return_period": float(period_of_rate(np.array(rate))),
         "exceedances_per_year": -np.expm1(-hazard) * per_year,
         "probability_independent": -np.expm1(-summed),
         "probability_weakest_cell": -np.expm1(-worst),

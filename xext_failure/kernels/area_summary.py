@@ -1,8 +1,8 @@
 """What an area must remember of its cells. Summaries merge exactly, in any order, so the cells can stream.
 
 Inflating every cell's chance by a factor c lowers the levels until the record passes them (Ferreira 2006,
-part B). For each block of time, a summary keeps the least c at which some cell fails. For each c, it keeps how
-many failures the cells have one by one.
+part B). For each block of time, a summary keeps the least c at which some cell fails. For each c, it keeps
+how many failures the cells have one by one.
 """
 
 from dataclasses import dataclass
@@ -87,7 +87,7 @@ def _add_cells(
     expected: Floats,
     grade: Ints,
     tally: Ints,
-    failing: Ints,
+    failing: NDArray[np.bool_],
 ) -> None:
     """`expected` is (2, batch): the failing steps, and the events, that the fit expects of the record."""
     length = blocks.slot.size

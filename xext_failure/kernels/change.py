@@ -1,7 +1,7 @@
 """A compound event of one period, and how often it comes in another.
 
-The periods have their own time axes, so each is a pass. The first hands on its levels and frequencies, for the
-record and for each replicate. The second pairs each of those with a replicate of its own.
+The periods have their own time axes, so each is a pass. The first hands on its levels and frequencies, for
+the record and for each replicate. The second pairs each of those with a replicate of its own.
 """
 
 from collections.abc import Iterator, Mapping
@@ -151,14 +151,14 @@ def follow_event(
         one = _compare(batch, _repeated(parameters, cell, batch.size), period, event[cell, rows])
         for name in quantities:
             values[name][cell, rows] = one[name]
-    good = ~np.isnan(list(values.values())).any(axis=0)
+    good = np.asarray(~np.isnan(list(values.values())).any(axis=0))
     failed = np.where(sample.status & FAILURES, 0, interval.n_boot - good.sum(axis=1))
     sample.flag(failed > _TOLERATED_FAILURES * interval.n_boot, FAILED_REPLICATES)
     # No replicate can pass the record's end point by much, so the interval would be too sure of a zero.
     sample.flag((found["probability_future"] == 0) | (found["probability_present"] == 0), UNRELIABLE_INTERVAL)
     for name, quantity in quantities.items():
         limits = np.full((2, sample.size), np.nan)
-        for cell in np.flatnonzero(good.sum(axis=1) > 0.5 * interval.n_boot):
+        for cell in np.flatnonzero(good.sum(axis=1) > 0.5 * interval.n_boot).tolist():
             limits[:, cell] = interval.limits(found[name][cell], values[name][cell, good[cell]], quantity)
         found[f"{name}_lower"], found[f"{name}_upper"] = limits
     return found | {"n_failed_replicates": failed}

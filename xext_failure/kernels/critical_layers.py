@@ -28,7 +28,7 @@ _PARETO = 3.0  # standard errors by which Hill's index may differ from the GPD's
 
 @kernel
 def _hill(ranked: Ranked, most: Ints, status: Ints) -> Floats:
-    """Rows: γ of equation 7, and the mean of log(X(n - k) (k / n)^γ), from which the univariate level follows."""
+    """Rows: γ of equation 7, and the mean of log(X(n - k) (k / n)^γ), which gives the univariate level."""
     result = np.full((2, status.size), np.nan)
     for cell in range(status.size):
         top, high = ranked.top[cell], most[cell]
@@ -53,7 +53,7 @@ def _hill(ranked: Ranked, most: Ints, status: Ints) -> Floats:
 
 @kernel
 def _shape(ranked: Ranked, most: Ints, status: Ints) -> Floats:
-    """Rows: the GPD's ξ above the order statistic `most`, which unlike Hill's may be negative, and its count."""
+    """Rows: the GPD's ξ of the top `most`, which unlike Hill's may be negative, and the number fitted."""
     result, excess = np.full((2, status.size), np.nan), np.empty(ranked.top.shape[1])
     for cell in range(status.size):
         if not status[cell] & FAILURES:
@@ -130,7 +130,7 @@ def levels(sample: Sample, parameters: Arrays, signs: tuple[float, ...], check_t
         for one, (gamma, _) in zip(ranked, fits, strict=True):
             _flag_unless_pareto(sample, one, gamma, most)
     pairs = [_tail_dependence(a, b, most, sample.status) for i, a in enumerate(ranked) for b in ranked[:i]]
-    dependence = sum(pairs) / len(pairs)
+    dependence = np.asarray(sum(pairs)) / len(pairs)
     inverse_rho = np.log2(2 - dependence)
 
     chance, k_u = _anchors(most, n, alpha, p, inverse_rho, len(signs))

@@ -44,7 +44,7 @@ def _anderson_darling(falling: Floats, count: Ints, fit: Floats, of_maxima: bool
 def _nested_fits(falling: Floats, count: Ints) -> Floats:
     """Rows 0, σ and ξ of all the excesses, and a deviance that grows if the GPD changes further up.
 
-    It compares the top half's own fit with the one that the whole implies, and the top quarter's with the half's.
+    It compares the top half's fit with the one that the whole implies, and the top quarter's with the half's.
     """
     result = np.full((4, count.size), np.nan)
     room = np.empty(falling.shape[1])

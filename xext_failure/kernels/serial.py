@@ -9,7 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from xext_failure.kernels import null_laws
-from xext_failure.kernels.compile import Floats, Ints, kernel, reduction
+from xext_failure.kernels.compile import Floats, Ints, helper, kernel
 
 TESTS = ("ljung_box", "cramer_von_mises", "acf_envelope")
 FEWEST_VALUES = 10
@@ -45,7 +45,7 @@ def _autocorrelations(ranks: Floats, count: Ints, lags: Ints, acf: Floats) -> Fl
     return result
 
 
-@reduction
+@helper
 def _overlaps(a: Floats, i: int) -> float:
     first, second, third, total = a[i], a[i + 1], a[i + 2], 0.0
     for j in range(i):
@@ -80,7 +80,7 @@ def cramer_von_mises(ranks: Floats, count: Ints) -> Floats:
 @cache
 def _permutations(size: int) -> tuple[Floats, Ints]:
     count = np.full(null_laws.N_SIMULATIONS, size)
-    return np.argsort(null_laws.uniforms(size)) + 1.0, count
+    return np.argsort(null_laws.uniforms(size)).astype(np.float64) + 1, count
 
 
 @cache

@@ -31,7 +31,7 @@ def _sen_slope(x: Floats, time: Floats) -> float:
 
 @kernel
 def _correlations(values: Floats, steps: Steps, threshold: Floats, coverage: float, period: int) -> Floats:
-    """Rows: the correlation of each year's score with time, the number of years, and Sen's slope of the maxima."""
+    """Rows: the correlation of the years' scores with time, their number, and Sen's slope of the maxima."""
     result = np.full((3, threshold.size), np.nan)
     room = np.empty((4, steps.year_edges.shape[1]))
     maxima, shares, time, score = room[0], room[1], room[2], room[3]

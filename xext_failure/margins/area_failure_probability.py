@@ -49,8 +49,8 @@ def area_failure_probability(
     Give `level=`, or `return_period=` for each cell's own level. `over` names the dimensions of the area.
     `regions` is a boolean mask, or labels that give a result along `region`. `method` fits the cells.
 
-    -log(1 - P) = D Σ -log(1 - p), where p is a cell's own chance, and D is the area's failures over its cells'
-    failures once the levels are lowered into the record: Ferreira (2006), "Topics on multivariate and
+    -log(1 - P) = D Σ -log(1 - p), where p is a cell's own chance, and D is the area's failures over its
+    cells' failures once the levels are lowered into the record: Ferreira (2006), "Topics on multivariate and
     infinite-dimensional extremes", part B. D may rise with the level, as under asymptotic independence.
 
     Cells without data or without a level are left out. A cell that cannot be fitted fails its area, unless
