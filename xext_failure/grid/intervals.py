@@ -64,7 +64,7 @@ def _years(calendar: Calendar) -> float:
     """The years that have steps, counting a season across New Year once."""
     steps = np.diff(calendar.month_edges)
     in_month = np.bincount(np.arange(steps.size) % 12, steps > 0)
-    return float(in_month.max() if calendar.most_per_year >= 12 else in_month.sum())
+    return float(in_month.max() if calendar.most_per_year > 1 else in_month.sum())
 
 
 def interval_settings(interval: Interval | None) -> dict[str, Any]:
