@@ -100,7 +100,9 @@ def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> 
     # Beyond the last node, carry on along the last slope.
     logs = np.pad(log_table(copula), (0, 2), "reflect", reflect_type="odd")
     nodes = np.arange(1, NODES)
-    return sum(w * np.exp(logs[np.ix_(np.maximum(nodes - i, 0), np.maximum(nodes - j, 0))]) for w, i, j in seasons)
+    return sum(
+        w * np.exp(logs[np.ix_(np.maximum(nodes - i, 0), np.maximum(nodes - j, 0))]) for w, i, j in seasons
+    )
 
 
 def _fading(copulas: list[Floats], node: float) -> list[Floats]:
@@ -109,7 +111,9 @@ def _fading(copulas: list[Floats], node: float) -> list[Floats]:
     kept = special.expit((node + np.log2(np.maximum(_P, _Q))) / 1.5)
     faded = np.zeros_like(amplification)
     for i in range(1, NODES):
-        faded[:, i, 1:] = faded[:, i - 1, :-1] + kept[i - 1] * (amplification[:, i, 1:] - amplification[:, i - 1, :-1])
+        faded[:, i, 1:] = faded[:, i - 1, :-1] + kept[i - 1] * (
+            amplification[:, i, 1:] - amplification[:, i - 1, :-1]
+        )
     return list(np.exp(faded[:, 1:, 1:]) * _P * _Q)
 
 
@@ -159,5 +163,8 @@ def families() -> Iterator[tuple[str, float, list[Floats]]]:
     yield "seasons", 2, [_in_seasons(one, year) for one in within for year in _SEASONS]
 
     lopsided = [one for one in skewed if one[1] in (0.2, 0.55, 1.0) and one[2] in (0.2, 0.55, 1.0)]
-    start = [*gaussian[32::2], *(form(*one) for form in (_extreme_value, _inverted) for one in symmetric[1:30:2] + lopsided)]
-    yield "fading", 3, [one for node in (4, 6.5, 9) for one in _fading(start, node)]
+    start = [
+        *gaussian[32::2],
+        *(form(*one) for form in (_extreme_value, _inverted) for one in symmetric[1:30:2] + lopsided),
+    ]
+    yield "fading", 1.7, [one for node in (4, 6.5) for one in _fading(start, node)]
