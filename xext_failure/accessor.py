@@ -8,6 +8,8 @@ import xarray as xr
 
 from xext_failure.diagnostics.backtest import backtest
 from xext_failure.diagnostics.diagnose import diagnose
+from xext_failure.joint.critical_layer_level import critical_layer_level
+from xext_failure.joint.failure_change import failure_change
 from xext_failure.joint.failure_probability import failure_probability
 from xext_failure.joint.failure_set import failure_set_probability
 from xext_failure.joint.fit import fit as fit_pair
@@ -52,6 +54,8 @@ class DatasetAccessor(_Accessor):
     """Joint extremes of several variables in every cell, and the answers of a saved fit."""
 
     backtest = _forward(backtest)
+    critical_layer_level = _forward(critical_layer_level)
+    failure_change = _forward(failure_change)
     failure_probability = _forward(failure_probability)
     failure_set_probability = _forward(failure_set_probability)
     fit = _forward(fit_pair)

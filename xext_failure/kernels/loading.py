@@ -206,7 +206,9 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
             row = calendar.month_edges[12 * year + first]
             steps.year_edges[cell, year] = valid_before[row] if missing else row
 
-        if n < (1 - MOST_MISSING) * per_year * calendar.span_years:
+        # Blank years at either end are no gaps, unless they make up half of the axis.
+        covered = (slot[n - 1] - slot[0] + 1) / (calendar.slot[length - 1] - calendar.slot[0] + 1)
+        if n < max((1 - MOST_MISSING) * covered, 0.5) * per_year * calendar.span_years:
             status[cell] |= MUCH_MISSING_DATA
         if n < FEWEST_YEARS * per_year and not np.isnan(calendar.span_years):
             status[cell] |= SHORT_RECORD

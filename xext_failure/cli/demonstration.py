@@ -1,0 +1,64 @@
+"""Carries out the demo."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+import numpy as np
+import xarray as xr
+
+from xext_failure import simulate
+from xext_failure.cli.summary import count_by_status
+from xext_failure.io.output import checked_output, write
+from xext_failure.io.run import run
+
+_MARK = ".written-by-the-demo"
+
+
+def demonstrate(folder: Path, overwrite: bool, **grid: int) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    overwrite = overwrite or (folder / _MARK).exists()
+    data, output, picture = (
+        checked_output(folder / name, [], overwrite) for name in ("synthetic.nc", "risk.nc", "risk.png")
+    )
+    (folder / _MARK).touch()
+    click.echo(f"Writing {grid['years']} years of SYNTHETIC daily rain and wind to {folder / data.name}")
+    write(simulate.synthetic_grid(**grid), data)
+    click.echo(
+        f"xext-failure joint {folder / data.name} --x rain --y wind --return-period 10 10 -o {folder / output.name}"
+    )
+    risk = run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
+    click.echo(_against_truth(risk))
+    if find_spec("matplotlib"):
+        import_module("xext_failure.plot").overview(risk, picture)
+        click.echo(f"Wrote {folder / output.name} and {folder / picture.name}")
+    else:
+        click.echo(f"Wrote {folder / output.name}. For a picture too: pip install 'xext-failure[plot]'")
+    click.echo(count_by_status(risk))
+
+
+def _analyse(data: xr.Dataset) -> xr.Dataset:
+    risk = data.xext.failure_probability("rain", "wind", return_period=(10, 10))
+    return risk.assign_attrs(title="Joint failure probability of synthetic rain and wind")
+
+
+def _against_truth(risk: xr.Dataset) -> str:
+    truth = simulate.synthetic_truth(risk["level_x"], risk["level_y"])
+    low, high = np.nanquantile(risk["joint_return_period"], [0.05, 0.95])
+    lines = [
+        f"10-year rain and 10-year wind strike together every {low:,.0f} to {high:,.0f} years (9 cells in 10).",
+        "The data are synthetic, so the true daily chance of passing those levels is known:",
+        f"{'':24}{'median estimate/truth':>23}{'typical error':>16}",
+    ]
+    guesses = {
+        "rain": (risk["probability_x"], truth["probability_x"]),
+        "wind": (risk["probability_y"], truth["probability_y"]),
+        "both": (risk["probability"], truth["probability"]),
+        "both, if independent": (risk["probability_x"] * risk["probability_y"], truth["probability"]),
+    }
+    for name, (estimate, exact) in guesses.items():
+        logs = np.log(estimate / exact)
+        factor = f"factor {np.exp(np.nanmedian(np.abs(logs))):.2f}"
+        lines.append(f"  {name:22}{np.exp(np.nanmedian(logs)):>23.3g}{factor:>16}")
+    return "\n".join(lines)
