@@ -1,6 +1,6 @@
 """How often the 95% interval of the default 100-year level holds the truth, on seasonal, clustered records.
 
-    python benchmarks/coverage_levels.py [--cells 500] [--years 40]
+    python benchmarks/coverage_levels.py [--cells 400] [--years 40]
 
 Each model is a Gaussian AR(1) series, transformed day by day. Its true level is exact: the chance that a
 year stays below a level is a product of Markov transitions, integrated on a grid.
@@ -91,7 +91,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=500)
+    parser.add_argument("--cells", type=int, default=400)
     parser.add_argument("--years", type=int, default=40)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
