@@ -9,11 +9,11 @@ from typing import Any
 import click
 import xarray as xr
 
-from xext_failure.cli.commands import ONE, Command
+from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
 from xext_failure.cli.parsing import Field
 from xext_failure.cli.summary import count_by_status
-from xext_failure.io.fields import open_field, open_fit, series_names
+from xext_failure.io.fields import open_field, open_fit, open_series, series_names
 from xext_failure.io.formats import require
 from xext_failure.io.output import checked_output, write
 from xext_failure.io.paths import expand
@@ -28,7 +28,9 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
     quiet, picture = running.pop("quiet", False), running.pop("plot", None)
     overwrite = running.get("overwrite", False)
 
-    inputs = [*files, *(Path(field.path).expanduser() for field in _fields(list(arguments.values())))]
+    future = expand(arguments.pop("future")) if "future" in arguments else []
+    beside = [file for field in _fields(list(arguments.values())) for file in expand(field.path)]
+    inputs = [*files, *future, *beside]
     output = checked_output(running["output"], inputs, overwrite)
     if picture is not None:
         picture = _checked_picture(picture, output, inputs, overwrite)
@@ -39,7 +41,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
         names = _names(command, named, files, options.get("dim"))
         analysis = partial(_analyse, command=command, names=names, options=options)
         result = run(
-            files,
+            {"data": files, "future": future} if future else files,
             analysis,
             variables=names,
             dim=options.get("dim"),
@@ -58,10 +60,18 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
         click.echo(count_by_status(result))
 
 
-def _analyse(data: xr.Dataset, command: Command, names: list[str], options: Mapping[str, Any]) -> xr.Dataset:
+def _analyse(
+    data: xr.Dataset,
+    future: xr.Dataset | None = None,
+    *,
+    command: Command,
+    names: list[str],
+    options: Mapping[str, Any],
+) -> xr.Dataset:
     if command.variables == ONE:
         return getattr(data[names[0]].xext, command.call)(**options)
-    return getattr(data.xext, command.call)(*([names] if len(command.variables) == 1 else names), **options)
+    arguments: list[Any] = [*names] if command.variables == PAIR else [names]
+    return getattr(data.xext, command.call)(*([] if future is None else [future]), *arguments, **options)
 
 
 def _ask(
@@ -95,7 +105,7 @@ def _fields(value: Any) -> Iterator[Field]:
 
 def _opened(value: Any) -> Any:
     if isinstance(value, Field):
-        return open_field(value.path, value.name)
+        return (open_series if value.is_series else open_field)(value.path, value.name)
     return type(value)(map(_opened, value)) if isinstance(value, list | tuple) else value
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -105,16 +104,6 @@ class Archive:
         attrs = {name: each[0].attrs for name, each in holdings.items()}
         token = tokenize([(str(source), source.signature) for source in sources], wanted, dim, join)
         return cls(sources, records, attrs, frame, token)
-
-    @property
-    def nbytes(self) -> int:
-        return sum(math.prod(record.shape) * record.dtype.itemsize for record in self.records.values())
-
-    @property
-    def cell_sizes(self) -> dict[Hashable, int]:
-        """The dimensions besides time, those that fewest variables have first."""
-        sizes = [pair for r in self.records.values() for pair in zip(r.dims[1:], r.shape[1:], strict=True)]
-        return dict(sorted(sizes, key=Counter(sizes).__getitem__))
 
     def dataset(self, arrays: Mapping[Hashable, Any]) -> xr.Dataset:
         """Label an array for each record."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from xext_failure.grid.saved import is_fit
+from xext_failure.io.archive import open_dataset
 from xext_failure.io.formats import Source, opened
 from xext_failure.io.paths import PathLike, expand
 from xext_failure.io.scan import scan, with_coordinates
@@ -23,6 +24,14 @@ def open_field(path: PathLike, name: str | None) -> xr.DataArray:
         if name not in fields:
             raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(map(str, fields))}")
         return fields[name].squeeze(drop=True).load().drop_encoding()
+
+
+def open_series(path: PathLike, name: str | None) -> xr.DataArray:
+    """Read one variable with its dates, such as global temperature."""
+    names = [name] if name else series_names(expand(path), None)
+    if len(names) != 1:
+        raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(names)}")
+    return open_dataset(path, variables=names)[names[0]].squeeze(drop=True).load()
 
 
 def open_fit(path: Path) -> xr.Dataset | None:

@@ -33,9 +33,11 @@ def is_horizontal(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> bool
 def in_cf_order(dims: Iterable[Hashable], coords: Mapping[Hashable, xr.Variable]) -> tuple[Hashable, ...]:
     """Dimensions with north and then east last, as CF recommends and maps need."""
     ranks = {"lat": 1, "y": 1, "lon": 2, "x": 2}
-    return tuple(
-        sorted(dims, key=lambda dim: ranks.get(_role_along(dim, coords) or axis_role(dim, {}) or "", 0))
-    )
+
+    def rank(dim: Hashable) -> int:
+        return max(ranks.get(role or "", 0) for role in (*_roles_along(dim, coords), axis_role(dim, {})))
+
+    return tuple(sorted(dims, key=rank))
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,12 @@ class CommonGrid:
             first = next(iter(self._origins.values()))
             raise ValueError(f"{origin} has dimensions {dict(sizes)} but {first} has {self.sizes}: {_CURE}")
         renames = {dim: name for dim, name in names.items() if dim != name}
-        grid = grid.rename({dim: name for dim, name in renames.items() if dim in grid.dims})
+        for dim in renames.keys() & grid.dims:
+            grid = (
+                grid.swap_dims({dim: names[dim]})
+                if names[dim] in grid.coords
+                else grid.rename({dim: names[dim]})
+            )
         orders = {}
         for dim, name in names.items():
             self._origins.setdefault(name, origin)
@@ -79,17 +86,18 @@ class CommonGrid:
 
     def _common_name(self, dim: Hashable, sizes: Mapping[Hashable, int], grid: xr.Dataset) -> Hashable:
         """`latitude` in one file is `lat` in another."""
-        role = _role_along(dim, grid.variables)
-        if dim in self.sizes or role is None:
+        roles = _roles_along(dim, grid.variables)
+        if dim in self.sizes or not roles:
             return dim
-        twins = (name for name in self.sizes if name not in sizes and _role_along(name, self.coords) == role)
+        others = (name for name in self.sizes if name not in sizes)
+        twins = (name for name in others if _roles_along(name, self.coords) == roles)
         return next(twins, dim)
 
     def _is_another_grid(self, names: dict[Hashable, Hashable], grid: xr.Dataset) -> bool:
         """Members or levels may differ between variables, as long as the cells are shared."""
         shared = set(names.values()) & set(self.sizes)
         added = (dim for dim, name in names.items() if name not in shared)
-        return not shared or any(_role_along(dim, grid.variables) for dim in added)
+        return not shared or any(_roles_along(dim, grid.variables) for dim in added)
 
     def _order(self, dim: Hashable, grid: xr.Dataset, origin: str) -> Order | None:
         key = next((key for key in _labels(dim, self.coords) if key in grid.variables), None)
@@ -113,7 +121,7 @@ class CommonGrid:
             known = self.coords.setdefault(key, values)
             if known is values or _same(key, known, values):
                 continue
-            if values.ndim and known.ndim and axis_role(key, values.attrs):
+            if values.ndim and known.ndim and _locates(key, values):
                 raise self._mismatch(key, origin, "other values")
             if not values.ndim and not known.ndim:  # 2 m for one variable and 10 m for another
                 self._disputed.add(key)
@@ -131,13 +139,19 @@ class CommonGrid:
 def _labels(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
     """The coordinates that tell the cells along a dimension apart, its own index first."""
     along = (key for key, values in coords.items() if values.dims == (dim,))
-    telling = (key for key in along if key == dim or axis_role(key, coords[key].attrs))
-    return sorted(telling, key=lambda key: key != dim)
+    telling = (key for key in along if key == dim or _locates(key, coords[key]))
+    return sorted(telling, key=lambda key: (key != dim, "cf_role" not in coords[key].attrs))
 
 
-def _role_along(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> str | None:
-    roles = (axis_role(key, coords[key].attrs) for key in _labels(dim, coords))
-    return next(filter(None, roles), None)
+def _locates(key: Hashable, values: xr.Variable) -> bool:
+    """Whether a coordinate is a position, or the name or number of a station."""
+    return bool(axis_role(key, values.attrs)) or "cf_role" in values.attrs or values.dtype.kind in "OSU"
+
+
+def _roles_along(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> set[str]:
+    """One role for an axis of a grid, and both lat and lon for a list of stations."""
+    roles = [role for key in _labels(dim, coords) if (role := axis_role(key, coords[key].attrs))]
+    return set(roles) if {"lat", "lon"} <= set(roles) else set(roles[:1])
 
 
 def _comparable(key: Hashable, values: xr.Variable) -> NDArray[Any]:

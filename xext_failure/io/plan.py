@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 from dask.utils import format_bytes, parse_bytes
 
-from xext_failure.io.archive import Archive
 from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
-from xext_failure.io.grids import is_horizontal
+from xext_failure.io.inputs import Inputs
 from xext_failure.io.records import Record
 
 MIB = 2**20
@@ -57,33 +56,29 @@ class Plan:
 
     @classmethod
     def fitted(
-        cls, archive: Archive, reduced: Collection[Hashable], budget: int, at_once: int, workers: int
+        cls, inputs: Inputs, reduced: Collection[Hashable], budget: int, at_once: int, workers: int
     ) -> "Plan":
         """`at_once` tasks share the budget, and `workers` share the work."""
-        wanted = max(_USUAL_BYTES, math.sqrt(archive.nbytes * _SEEK_BYTES))
+        wanted = max(_USUAL_BYTES, math.sqrt(inputs.nbytes * _SEEK_BYTES))
         share = (budget - _MAIN) / at_once
         slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, wanted)
         tile = np.clip((share - _THREAD) / _TILE_COPIES, _LEAST_BYTES, wanted)
-        sizes = archive.cell_sizes
-        pooled = math.prod(sizes[dim] for dim in reduced if not is_horizontal(dim, archive.frame.variables))
-        cells = min(tile // _cell_bytes(archive), math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
-        if pooled * _cell_bytes(archive) <= max(tile, (share - _THREAD) / _TILE_COPIES):
+        sizes = inputs.cell_sizes
+        pooled = math.prod(sizes[dim] for dim in reduced if not inputs.is_horizontal(dim))
+        cells = min(tile // inputs.cell_bytes, math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
+        if pooled * inputs.cell_bytes <= max(tile, (share - _THREAD) / _TILE_COPIES):
             cells = max(cells, pooled)
-        fewest = min(_FEWEST_CELLS, tile // _cell_bytes(archive))
+        fewest = min(_FEWEST_CELLS, tile // inputs.cell_bytes)
         return cls(int(slab), int(max(cells, fewest, 1)), [str(dim) for dim in reduced])
 
     def slabs(self, record: Record) -> Edges:
         return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize)
 
-    def tiles(self, archive: Archive, record: Record) -> Edges:
-        sizes = archive.cell_sizes
+    def tiles(self, inputs: Inputs, record: Record) -> Edges:
+        sizes = inputs.cell_sizes
         dims = sorted(sizes, key=lambda dim: str(dim) in self.reduced)
         edges = dict(zip(dims, even_tiles([sizes[dim] for dim in dims], self.tile_cells), strict=True))
         return (np.array([0, record.shape[0]]), *(edges[dim] for dim in record.dims[1:]))
-
-
-def _cell_bytes(archive: Archive) -> int:
-    return sum(record.shape[0] * record.dtype.itemsize for record in archive.records.values())
 
 
 def tasks_at_once(shapes: Collection[tuple[Edges, Edges, int]], budget: int) -> tuple[int, int]:

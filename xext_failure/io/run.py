@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import dask.array
+import dask.threaded
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
 from dask.utils import format_bytes
 
 from xext_failure.io.archive import Archive, Join
+from xext_failure.io.inputs import Inputs, Key
 from xext_failure.io.output import checked_output, reopened, write
 from xext_failure.io.paths import PathLike, Paths, expand
 from xext_failure.io.plan import Plan, fits_in_memory, tasks_at_once
@@ -22,11 +25,11 @@ from xext_failure.io.tiles import split, tiled
 from xext_failure.io.workers import WORTH_PROCESSES, Cluster, Local, hired
 from xext_failure.version import __version__
 
-Analysis = Callable[[xr.Dataset], xr.Dataset]
+Analysis = Callable[..., xr.Dataset]
 
 
 def run(
-    paths: Paths,
+    paths: Paths | Mapping[str, Paths],
     analysis: Analysis,
     *,
     variables: str | Iterable[str] | None = None,
@@ -49,7 +52,8 @@ def run(
     Parameters
     ----------
     paths, variables, dim, join
-        As for `open_dataset`. Name the variables, or all are staged.
+        As for `open_dataset`. Name the variables, or all are staged. To compare archives, give a
+        mapping such as `{"present": ..., "future": ...}`; `analysis` then gets them by those keywords.
     analysis
         Takes a lazy Dataset and returns one, such as `lambda ds: ds.pr.xext.return_level(100)`.
     output
@@ -67,40 +71,46 @@ def run(
     progress
         Report on standard error.
     """
-    files = expand(paths)
+    groups = [expand(each) for each in (paths.values() if isinstance(paths, Mapping) else [paths])]
+    files = [file for group in groups for file in group]
+    if isinstance(paths, Mapping):
+        analysis = partial(_by_keyword, analysis, list(paths))
+    names = variables if variables is None or isinstance(variables, str) else list(variables)
     target = None if output is None else checked_output(output, files, overwrite)
     report = Progress(progress)
     with hired(workers, scheduler, memory) as crew:
         crew.expect(files)
-        archive = Archive.of(files, variables=variables, dim=dim, join=join)
-        if not archive.records:
-            raise ValueError("the variables have no time axis: name its dimension with dim=")
-        sketch = _sketch(archive, analysis)
+        inputs = Inputs([Archive.of(group, variables=names, dim=dim, join=join) for group in groups])
+        sketch = _sketch(inputs, analysis)
         with work_folder(scratch, target) as folder, report.announcing_compilation():
             crew.expect([folder])
-            job = _Job(archive, analysis, sketch, crew, folder, target, restart, report)
+            job = _Job(inputs, analysis, sketch, crew, folder, target, restart, report)
             job.compute_tiles()
             return job.finish()
 
 
-def _sketch(archive: Archive, analysis: Analysis) -> xr.Dataset | None:
+def _sketch(inputs: Inputs, analysis: Analysis) -> xr.Dataset | None:
     """The result's layout, and any refusal of its arguments. None if the analysis cannot wait for data."""
     stages = {}
-    for name, record in archive.records.items():
+    for name, record in inputs.records.items():
         whole = tuple(np.array([0, size]) for size in record.shape)
         stages[name] = Stage(None, record.dtype, whole, whole)
     try:
-        return _apply(analysis, _staged(archive, stages))
+        return _apply(analysis, inputs.datasets(_arrays(inputs, stages)))
     except NotStagedError:
         return None
 
 
-def _staged(archive: Archive, stages: Mapping[Hashable, Stage]) -> xr.Dataset:
-    return archive.dataset({name: tiled(stage, archive.token, name) for name, stage in stages.items()})
+def _arrays(inputs: Inputs, stages: Mapping[Key, Stage]) -> dict[Key, dask.array.Array]:
+    return {key: tiled(stage, inputs.token, key) for key, stage in stages.items()}
 
 
-def _apply(analysis: Analysis, data: xr.Dataset) -> xr.Dataset:
-    result: Any = analysis(data)
+def _by_keyword(analysis: Analysis, keywords: list[str], *datasets: xr.Dataset) -> xr.Dataset:
+    return analysis(**dict(zip(keywords, datasets, strict=True)))
+
+
+def _apply(analysis: Analysis, datasets: list[xr.Dataset]) -> xr.Dataset:
+    result: Any = analysis(*datasets)
     if isinstance(result, xr.DataArray):
         return result.to_dataset(name=result.name or "result")
     if not isinstance(result, xr.Dataset):
@@ -113,7 +123,7 @@ class _Job:
 
     def __init__(
         self,
-        archive: Archive,
+        inputs: Inputs,
         analysis: Analysis,
         sketch: xr.Dataset | None,
         crew: Local | Cluster,
@@ -122,21 +132,21 @@ class _Job:
         restart: bool,
         report: Progress,
     ) -> None:
-        self.archive, self.analysis, self.crew = archive, analysis, crew
+        self.inputs, self.analysis, self.crew = inputs, analysis, crew
         self.folder, self.target, self.report = folder, target, report
         self.result_bytes = 0 if sketch is None else sketch.nbytes
         self.is_lazy = sketch is not None
         identity = {
             "version of xext-failure": __version__,
-            "inputs": archive.token,
+            "inputs": inputs.token,
             "options": tokenize(analysis if sketch is None else sketch),
         }
-        reduced = [dim for dim in archive.cell_sizes if sketch is not None and dim not in sketch.dims]
-        fresh = Plan.fitted(archive, reduced, crew.budget, crew.sharing_memory, crew.count)
+        reduced = [dim for dim in inputs.cell_sizes if sketch is not None and dim not in sketch.dims]
+        fresh = Plan.fitted(inputs, reduced, crew.budget, crew.sharing_memory, crew.count)
         plan = plan_to_follow(folder, identity, fresh, restart)
         self.stages = {
-            name: Stage(folder / f"slab-{i}", record.dtype, plan.slabs(record), plan.tiles(archive, record))
-            for i, (name, record) in enumerate(archive.records.items())
+            name: Stage(folder / f"slab-{i}", record.dtype, plan.slabs(record), plan.tiles(inputs, record))
+            for i, (name, record) in enumerate(inputs.records.items())
         }
         shapes = [(stage.slabs, stage.tiles, stage.dtype.itemsize) for stage in self.stages.values()]
         self.slabs_at_once, self.tiles_at_once = tasks_at_once(shapes, crew.budget)
@@ -149,10 +159,11 @@ class _Job:
     def compute_tiles(self) -> None:
         if not self.is_lazy:
             self._stage()
-        data = _staged(self.archive, self.stages)
-        with dask.config.set(scheduler="threads", num_workers=self._threads):
-            result = _apply(self.analysis, data)
-        tiles, self.result = split(result, [data.variables[name] for name in self.stages], self.folder)
+        arrays = _arrays(self.inputs, self.stages)
+        with dask.config.set(scheduler=dask.threaded.get, num_workers=self._threads):
+            result = _apply(self.analysis, self.inputs.datasets(arrays))
+        reads = [(record.dims, arrays[key]) for key, record in self.inputs.records.items()]
+        tiles, self.result = split(result, reads, self.folder)
         left = [tile for tile in tiles if not tile.path.exists()]
         if len(left) < len(tiles):
             self.report.say(f"Resuming: {len(tiles) - len(left)} of {len(tiles)} tiles are finished.")
@@ -168,7 +179,7 @@ class _Job:
         check_space(self.folder.parent, needed, "scratch files", "point scratch= to a larger disk")
         if self.target is not None:
             check_space(self.target.parent, self.result_bytes, "its output", "write it to a larger disk")
-        records = self.archive.records
+        records = self.inputs.records
         tasks = [
             partial(stage.store, records[name].restricted(slab[0]), slab) for name, stage, slab in missing
         ]
@@ -181,7 +192,7 @@ class _Job:
 
     def finish(self) -> xr.Dataset:
         in_memory = self.target is None or fits_in_memory(self.result.nbytes, self.crew.budget)
-        with dask.config.set(scheduler="threads", num_workers=self._threads):
+        with dask.config.set(scheduler=dask.threaded.get, num_workers=self._threads):
             result = self.result.compute(optimize_graph=False) if in_memory else self.result
             if self.target is None:
                 return result

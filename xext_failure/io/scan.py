@@ -85,7 +85,7 @@ def with_coordinates(data: xr.Dataset) -> xr.Dataset:
             for name, values in data.data_vars.items()
             if name in linked
             or str(name).endswith(("_bnds", "_bounds"))
-            or "grid_mapping_name" in values.attrs
+            or {"grid_mapping_name", "cf_role"} & values.attrs.keys()
             or axis_role(name, values.attrs) in ("lat", "lon")
             or (values.ndim == 1 and _counts_time(values) and "time" in str(name).lower())
         ]

@@ -7,7 +7,7 @@ run resume. Sums over tiles, such as pooled counts, then run on the saved values
 import pickle
 import zipfile
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -55,8 +55,13 @@ class Tile:
                 file.writestr(str(index), cloudpickle.dumps(value))
 
 
-def split(result: xr.Dataset, inputs: Iterable[xr.Variable], folder: Path) -> tuple[list[Tile], xr.Dataset]:
-    """The tiles of a lazy result, and the same result as it follows from their files."""
+def split(
+    result: xr.Dataset, inputs: Iterable[tuple[Sequence[Hashable], dask.array.Array]], folder: Path
+) -> tuple[list[Tile], xr.Dataset]:
+    """The tiles of a lazy result, and the same result as it follows from their files.
+
+    `inputs` are the tiled arrays that it was made from, with their dimensions.
+    """
     lazy = {name: v.data for name, v in result.variables.items() if v.chunks is not None}
     if not lazy:
         return [], result
@@ -64,9 +69,10 @@ def split(result: xr.Dataset, inputs: Iterable[xr.Variable], folder: Path) -> tu
     outputs = [key for array in lazy.values() for key in flatten(array.__dask_keys__())]
     needs = _ancestry(outputs, lambda key: get_dependencies(graph, key))
     reads = {
-        key: frozenset(zip(variable.dims[1:], key[2:], strict=True)) | {(None, 0)}
-        for variable in inputs
-        for key in flatten(variable.data.__dask_keys__())
+        # The extra item gives a place to a single series, which has no dimensions of cells.
+        key: frozenset(zip(dims[1:], key[2:], strict=True)) | {(None, 0)}
+        for dims, array in inputs
+        for key in flatten(array.__dask_keys__())
     }
     places = _places(needs, reads)
     handed_on = {*outputs, *(need for key in needs if places[key] is None for need in needs[key])}

@@ -22,7 +22,8 @@ def join_times(
     time, each = _every_step(holdings)
     rows = {name: list(islice(each, len(own))) for name, own in holdings.items()}
     filled = {name: np.unique(np.concatenate(own)) for name, own in rows.items()}
-    for one, other in combinations(filled, 2):
+    # A mask may bear one arbitrary date.
+    for one, other in combinations((name for name in filled if filled[name].size > 1 or join == "inner"), 2):
         if not np.intersect1d(filled[one], filled[other], assume_unique=True).size:
             a, b = (_period(holdings[name][0], time.values[filled[name]]) for name in (one, other))
             raise ValueError(f"{a} and {b} have no time step in common: check the files, or open them apart")
