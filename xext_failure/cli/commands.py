@@ -82,7 +82,8 @@ COMMANDS = (
         "curve",
         "return_curve",
         PAIR,
-        "The pairs of levels that are passed together once in T years.\n\nMethods: auto (default), copula_pot.",
+        "The pairs of levels that are passed together once in T years.\n\n"
+        "Methods: auto (default), copula_pot.",
         "pr_*.nc wind_*.nc --x pr --y wind --return-period 10 100 -o curves.nc",
         required=("return_period",),
         optional=("n_points", *_PAIR, *_LIMITS),

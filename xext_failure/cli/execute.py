@@ -1,6 +1,6 @@
 """Carries out a command whose arguments have been parsed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +13,7 @@ from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
 from xext_failure.cli.parsing import Field
 from xext_failure.cli.summary import count_by_status
-from xext_failure.io.fields import open_field, open_fit, open_series, series_names
+from xext_failure.io.fields import named_like, open_field, open_fit, open_series, series_names
 from xext_failure.io.formats import require
 from xext_failure.io.output import checked_output, write
 from xext_failure.io.paths import expand
@@ -34,7 +34,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
     output = checked_output(running["output"], inputs, overwrite)
     if picture is not None:
         picture = _checked_picture(picture, output, inputs, overwrite)
-    options = {name: _opened(value) for name, value in arguments.items()}
+    options = _replaced(arguments, Field, _opened)
 
     fit = open_fit(files[0]) if len(files) == 1 else None
     if fit is None:
@@ -68,6 +68,7 @@ def _analyse(
     names: list[str],
     options: Mapping[str, Any],
 ) -> xr.Dataset:
+    options = _fitted_to(data, options)
     if command.variables == ONE:
         return getattr(data[names[0]].xext, command.call)(**options)
     arguments: list[Any] = [*names] if command.variables == PAIR else [names]
@@ -82,7 +83,7 @@ def _ask(
     fitted = fit.attrs.get("variables", "")
     if named and " ".join(named.values()) != fitted:
         raise ValueError(f"{path} is a fit of {fitted}: leave out {' and '.join(map(spelled, named))}")
-    return getattr(fit.xext, command.call)(**options).compute()
+    return getattr(fit.xext, command.call)(**_fitted_to(fit, options)).compute()
 
 
 def _names(command: Command, named: Mapping[str, Any], files: list[Path], dim: str | None) -> list[str]:
@@ -103,10 +104,21 @@ def _fields(value: Any) -> Iterator[Field]:
             yield from _fields(item)
 
 
-def _opened(value: Any) -> Any:
-    if isinstance(value, Field):
-        return (open_series if value.is_series else open_field)(value.path, value.name)
-    return type(value)(map(_opened, value)) if isinstance(value, list | tuple) else value
+def _opened(field: Field) -> xr.DataArray:
+    return (open_series if field.is_series else open_field)(field.path, field.name)
+
+
+def _fitted_to(data: xr.Dataset, options: Mapping[str, Any]) -> dict[str, Any]:
+    return _replaced(dict(options), xr.DataArray, lambda field: named_like(field, data))
+
+
+def _replaced(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
+    """Nested options, with a change made to each value of one kind."""
+    if isinstance(value, dict):
+        return {name: _replaced(item, kind, change) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return type(value)(_replaced(item, kind, change) for item in value)
+    return change(value) if isinstance(value, kind) else value
 
 
 def _checked_picture(picture: str, output: Path, inputs: list[Path], overwrite: bool) -> Path:

@@ -123,7 +123,7 @@ def _convert(
     texts = [text for text in _JOINER.join(given).split(_JOINER) if text]
     if flag.kind == "settings":
         return dict(map(_setting, texts))
-    values = []
+    values: list[Any] = []
     for text in texts:
         parts = [text] if flag.kind == "paths" or _field(text) else text.split(",")
         items = [_value(part, flag) for part in parts if part]

@@ -8,6 +8,7 @@ import xarray as xr
 from xext_failure.grid.saved import is_fit
 from xext_failure.io.archive import open_dataset
 from xext_failure.io.formats import Source, opened
+from xext_failure.io.grids import axis_role
 from xext_failure.io.paths import PathLike, expand
 from xext_failure.io.scan import scan, with_coordinates
 
@@ -24,6 +25,13 @@ def open_field(path: PathLike, name: str | None) -> xr.DataArray:
         if name not in fields:
             raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(map(str, fields))}")
         return fields[name].squeeze(drop=True).load().drop_encoding()
+
+
+def named_like(field: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
+    """A field whose axes have the data's names: `latitude` in one file is `lat` in another."""
+    names = {axis_role(dim, data[dim].attrs): dim for dim in data.dims if dim not in field.dims}
+    roles = {dim: axis_role(dim, field[dim].attrs) for dim in field.dims if dim not in data.dims}
+    return field.rename({dim: names[role] for dim, role in roles.items() if role and role in names})
 
 
 def open_series(path: PathLike, name: str | None) -> xr.DataArray:

@@ -115,9 +115,10 @@ def _open_other(source: Source) -> list[xr.Dataset]:
     if source.format == "grib":
         require("cfgrib", "grib", f"the GRIB file {source}")
         return _open_grib(source.path)
-    store, group = (source.path, None) if source.format == "zarr" else (None, _zipped_group(source.path))
+    group = None if source.format == "zarr" else _zipped_group(source.path)
     require("zarr", "zarr", f"the Zarr store {source}")
-    if store is None:
+    store: Any = source.path
+    if group is not None:
         from zarr.storage import ZipStore
 
         store = ZipStore(source.path, mode="r")
@@ -137,7 +138,12 @@ def _open_grib(path: Path) -> list[xr.Dataset]:
     from cfgrib import DatasetBuildError, FileStream
 
     # valid_time lays forecast steps, as in ERA5's accumulations, along one axis. No index file is written.
-    options = {"engine": "cfgrib", "indexpath": "", "time_dims": ("valid_time",), "errors": "raise"}
+    options: dict[str, Any] = {
+        "engine": "cfgrib",
+        "indexpath": "",
+        "time_dims": ("valid_time",),
+        "errors": "raise",
+    }
     try:
         return [xr.open_dataset(path, cache=False, **options, **_UNDATED)]
     except DatasetBuildError:

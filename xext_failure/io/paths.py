@@ -19,7 +19,7 @@ def expand(paths: Paths) -> list[Path]:
     if not given:
         raise ValueError("no input files: give at least one path, glob or folder")
     found = {}
-    for pattern in map(os.fspath, given):
+    for pattern in (os.fspath(path) for path in given):
         if "://" in pattern:
             raise ValueError(f"{pattern} is a URL: download it, or open it with xarray and use the accessor")
         literal = os.path.expanduser(pattern)

@@ -81,7 +81,8 @@ def split(
         if places[key]:
             groups[places[key]].append(key)
 
-    tiles, saved = [], {}
+    tiles = []
+    saved: Graph = {}
     for keys in groups.values():
         own = {key: graph[key] for key in _ancestry(keys, needs.__getitem__)}
         tiles.append(Tile(own, keys, folder / f"tile-{tokenize(str(keys))}"))
