@@ -32,7 +32,7 @@ def mixed_derivative(function, a, b, h=1e-4):
 
 
 @pytest.mark.parametrize("name", FAMILIES)
-@pytest.mark.parametrize(("a", "b"), [(0.05, 0.1), (0.5, 0.5), (0.7, 0.2)])
+@pytest.mark.parametrize(("a", "b"), [(0.1, 0.05), (0.5, 0.5), (0.7, 0.2)])
 def test_a_family_agrees_with_its_copula(name, a, b):
     family, theta = FAMILIES[name], np.array(PARAMETERS[name])
 

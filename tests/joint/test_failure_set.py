@@ -88,6 +88,13 @@ def test_a_dike_for_each_cell(data):
     assert result.status[2] & Status.no_data
 
 
+def test_a_lazy_result_keeps_the_rule_as_it_was(data):
+    lazy = [run(data.chunk(), fails=lambda x, y: x + y > h).probability for h in (12, 14)]  # noqa: B023
+    np.testing.assert_array_equal(
+        xr.concat(lazy, "h"), run(data, weights=(1, 1), level=[12, 14]).probability.T
+    )
+
+
 def test_a_lower_tail_keeps_its_own_sign(data):
     mixed = run(data.assign(y=1000 - data.y), weights=(1, -1), level=-985, tail=("upper", "lower"))
     np.testing.assert_allclose(mixed.probability, run(data, weights=(1, 1), level=15).probability, rtol=1e-3)

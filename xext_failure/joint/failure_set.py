@@ -1,9 +1,11 @@
 """How often two variables together meet a failure rule."""
 
+import pickle
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
+import cloudpickle
 import numpy as np
 import xarray as xr
 
@@ -74,7 +76,7 @@ def failure_set_probability(
         outputs = {key: output for key, output in outputs.items() if "year" not in (output.units or "")}
     targets = {failure_set.ARGUMENT_PREFIX + key: value for key, value in arguments.items()}
     settings |= {f"rule_{key}": value for key, value in (args or {}).items()}
-    question = failure_set.FailureSet(fails, record.signs, estimator)
+    question = failure_set.FailureSet(_as_it_is_now(fails), record.signs, estimator)
     return source.ask("Failure set probability", question, outputs, targets, None, 1.0, **settings)
 
 
@@ -116,6 +118,14 @@ def _arguments(args: Any) -> dict[str, xr.DataArray]:
             checked.rename(return_period="nominal_period") if "return_period" in checked.coords else checked
         )
     return arguments
+
+
+def _as_it_is_now(fails: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy of the rule. A lazy result would otherwise see what a loop variable in it has since become."""
+    try:
+        return cloudpickle.loads(cloudpickle.dumps(fails))
+    except (TypeError, pickle.PicklingError):
+        return fails
 
 
 def _try_rule(fails: Any, names: Sequence[str]) -> None:

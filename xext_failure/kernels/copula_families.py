@@ -22,10 +22,10 @@ class Family:
     eta: Callable[[Floats], Floats]
     survival: Formula  # P(both exceed), of a and b
     scale: Callable[[Floats], Floats]  # takes a and b to the arguments of the next two
-    log_density: Formula
+    log_density: Formula  # for x >= y, in a form that float32 can hold
     log_alone: Formula  # log P(the second stays below its value | the first equals its value)
     limit: Formula  # G, of a and b
-    log_limit_density: Formula  # of log a and log b
+    log_limit_density: Formula  # likewise, of log a >= log b
 
 
 def _clayton_survival(a: Floats, b: Floats, theta: Floats) -> Floats:
@@ -34,8 +34,8 @@ def _clayton_survival(a: Floats, b: Floats, theta: Floats) -> Floats:
 
 
 def _clayton_log_density(x: Floats, y: Floats, theta: Floats) -> Floats:
-    log_sum = np.log(np.exp(-theta * x) + np.exp(-theta * y) - 1)
-    return np.log(1 + theta) - (1 + theta) * (x + y) - (2 + 1 / theta) * log_sum
+    rest = np.log(1 + np.exp(theta * (y - x)) - np.exp(theta * y))
+    return np.log(1 + theta) + theta * (y - x) - x - (2 + 1 / theta) * rest
 
 
 def _clayton_log_alone(x: Floats, y: Floats, theta: Floats) -> Floats:
@@ -48,8 +48,8 @@ def _clayton_limit(a: Floats, b: Floats, theta: Floats) -> Floats:
 
 
 def _clayton_log_limit_density(x: Floats, y: Floats, theta: Floats) -> Floats:
-    log_mean = np.log((np.exp(-theta * x) + np.exp(-theta * y)) / 2)
-    return np.log((1 + theta) / 4) - (1 + theta) * (x + y) - (2 + 1 / theta) * log_mean
+    rest = np.log((1 + np.exp(theta * (y - x))) / 2)
+    return np.log((1 + theta) / 4) + theta * (y - x) - x - (2 + 1 / theta) * rest
 
 
 def _logistic_limit(a: Floats, b: Floats, theta: Floats) -> Floats:
@@ -58,8 +58,7 @@ def _logistic_limit(a: Floats, b: Floats, theta: Floats) -> Floats:
 
 
 def _logistic_log_limit_density(x: Floats, y: Floats, theta: Floats) -> Floats:
-    log_sum = np.log(np.exp(theta * x) + np.exp(theta * y))
-    return np.log(theta - 1) + (theta - 1) * (x + y) + (1 / theta - 2) * log_sum
+    return np.log(theta - 1) + theta * (y - x) - y + (1 / theta - 2) * np.log(1 + np.exp(theta * (y - x)))
 
 
 def _gumbel_survival(a: Floats, b: Floats, theta: Floats) -> Floats:
@@ -68,10 +67,10 @@ def _gumbel_survival(a: Floats, b: Floats, theta: Floats) -> Floats:
 
 
 def _gumbel_log_density(x: Floats, y: Floats, theta: Floats) -> Floats:
-    log_sum = np.log(np.exp(theta * x) + np.exp(theta * y))
-    exponent = np.exp(log_sum / theta)
-    margins = np.exp(x) + np.exp(y) + (theta - 1) * (x + y)
-    return margins - exponent + (1 / theta - 2) * log_sum + np.log(exponent + theta - 1)
+    rest = np.log(1 + np.exp(theta * (y - x)))
+    exponent = np.exp(x + rest / theta)
+    margins = np.exp(x) + np.exp(y) + theta * (y - x) - y
+    return margins - exponent + (1 / theta - 2) * rest + np.log(exponent + (theta - 1))
 
 
 def _gumbel_log_alone(x: Floats, y: Floats, theta: Floats) -> Floats:
@@ -85,9 +84,9 @@ def _joe_survival(a: Floats, b: Floats, theta: Floats) -> Floats:
 
 
 def _joe_log_density(x: Floats, y: Floats, theta: Floats) -> Floats:
-    first, second = np.exp(theta * x), np.exp(theta * y)
-    total = first + second - first * second
-    return (1 / theta - 2) * np.log(total) + (theta - 1) * (x + y) + np.log(theta - 1 + total)
+    ratio, first = np.exp(theta * (y - x)), np.exp(theta * x)
+    rest = 1 + ratio * (1 - first)
+    return (1 / theta - 2) * np.log(rest) + theta * (y - x) - y + np.log(theta - 1 + first * rest)
 
 
 def _joe_log_alone(x: Floats, y: Floats, theta: Floats) -> Floats:
@@ -104,8 +103,8 @@ def _gaussian_survival(a: Floats, b: Floats, rho: Floats) -> Floats:
 
 
 def _gaussian_log_density(x: Floats, y: Floats, rho: Floats) -> Floats:
-    variance = 1 - rho * rho
-    return -0.5 * (np.log(variance) + rho * (rho * (x * x + y * y) - 2 * x * y) / variance)
+    variance = (1 - rho) * (1 + rho)
+    return rho * x * y / (1 + rho) - 0.5 * (np.log(variance) + (rho * (x - y)) ** 2 / variance)
 
 
 def _gaussian_log_alone(x: Floats, y: Floats, rho: Floats) -> Floats:

@@ -5,12 +5,13 @@ The copula's parameter maximises its censored likelihood (Ledford and Tawn 1996)
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from xext_failure.kernels.batches import Arrays
 from xext_failure.kernels.compile import Floats, Ints, kernel
-from xext_failure.kernels.copula_families import FAMILIES, Family
+from xext_failure.kernels.copula_families import FAMILIES, Family, Formula
 from xext_failure.kernels.dependence import Surface
 from xext_failure.kernels.pair import Pair
 from xext_failure.kernels.scaling import (
@@ -22,7 +23,7 @@ from xext_failure.kernels.scaling import (
 )
 
 BEST = "best"
-_BINS, _BIN_WIDTH = 40, 0.15  # in log survival
+_BINS, _BIN_WIDTH = 24, 0.2  # in log survival
 _LEAST_SURVIVAL = 1e-8  # keeps every power finite
 _TOLERATED_LOSS = 2.0  # of log-likelihood
 _GOLDEN, _SECTIONS = (np.sqrt(5) - 1) / 2, 9
@@ -39,7 +40,8 @@ def _split(
         x, y, above_x, above_y = places[0][cell], places[1][cell], above[0, cell], above[1, cell]
         for row in range(count[cell]):
             if (x[row] < above_x) & (y[row] < above_y):
-                joint[0, listed], joint[1, listed] = survivals[0][cell, row], survivals[1][cell, row]
+                a, b = survivals[0][cell, row], survivals[1][cell, row]
+                joint[0, listed], joint[1, listed] = max(a, b), min(a, b)
                 listed += 1
                 both[cell] += 1
             elif (x[row] < above_x) | (y[row] < above_y):
@@ -59,8 +61,7 @@ class Censored:
     shares: Floats  # (2, batch): of the steps above each threshold
     both: Ints  # (batch,): steps above both
     neither: Ints
-    joint: Floats  # (2, all cells' joint steps) of survivals
-    cell: Ints  # of each joint step
+    joint: Floats  # (2, all cells' joint steps) of survivals, the greater first: every family is symmetric
     alone: Floats  # (2, batch, bins) of survivals
     alone_count: Floats
 
@@ -76,13 +77,16 @@ class Censored:
             both,
             pair.count - above.sum(axis=0) + both,
             np.maximum(joint[:, : both.sum()], _LEAST_SURVIVAL),
-            np.repeat(np.arange(pair.size), both),
             shares[:, :, None] * np.exp(-depth / np.maximum(number, 1)),
             number,
         )
 
-    def total(self, terms: Floats) -> Floats:
-        return np.bincount(self.cell, terms, self.both.size)
+    def total(self, formula: Formula, points: Any, theta: Floats) -> Floats:
+        """Each cell's sum over its joint steps. The terms are float32, whose exp and log NumPy vectorises."""
+        terms = formula(points[0], points[1], np.repeat(theta.astype(points.dtype), self.both))
+        some, totals = self.both > 0, np.zeros(self.both.size)
+        totals[some] = np.add.reduceat(terms.astype(float), (self.both.cumsum() - self.both)[some])
+        return totals
 
 
 class Likelihood:
@@ -90,7 +94,7 @@ class Likelihood:
 
     def __init__(self, family: Family, steps: Censored) -> None:
         self.family, self.steps = family, steps
-        self._joint, self._alone = family.scale(steps.joint), family.scale(steps.alone)
+        self._joint, self._alone = family.scale(steps.joint).astype(np.float32), family.scale(steps.alone)
         self._other_threshold = family.scale(steps.shares)[::-1, :, None]
 
     def _outside(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -102,16 +106,15 @@ class Likelihood:
         return alone + steps.neither * np.log1p(share - steps.shares.sum(axis=0)), share
 
     def of_copula(self, theta: Floats) -> Floats:
-        inside = self.family.log_density(self._joint[0], self._joint[1], np.repeat(theta, self.steps.both))
-        return np.nan_to_num(self._outside(theta)[0] + self.steps.total(inside), nan=-np.inf)
+        inside = self.steps.total(self.family.log_density, self._joint, theta)
+        return np.fmax(self._outside(theta)[0] + inside, -np.inf)
 
     def of_estimator(self, theta: Floats) -> Floats:
         """With G in place of the copula above both thresholds."""
         steps, (outside, share) = self.steps, self._outside(theta)
-        x, y = np.log(steps.joint)
-        inside = steps.total(self.family.log_limit_density(x, y, np.repeat(theta, steps.both)))
+        inside = steps.total(self.family.log_limit_density, np.log(steps.joint.astype(np.float32)), theta)
         scale = np.log(share / self.family.limit(steps.shares[0], steps.shares[1], theta))
-        return np.nan_to_num(outside + inside + np.where(steps.both, steps.both * scale, 0), nan=-np.inf)
+        return np.fmax(outside + inside + np.where(steps.both, steps.both * scale, 0), -np.inf)
 
     def best_parameter(self) -> Floats:
         parameter = self.family.parameter

@@ -12,7 +12,7 @@ from xext_failure.kernels.status import FAILURES, OUTSIDE_ASSUMPTIONS, SHAPE_AT_
 
 _CONSTRAINED_FROM = 10.0  # on the Laplace scale, or from the largest X if that is greater
 _LEAST_BETA, _BETA_STEP, _BETA_STEPS = -3.0, 0.125, 32
-_HALVINGS = 18
+_HALVINGS = 14
 _FAR = 60.0  # X passes its level by this much with a chance of 1e-26
 
 
@@ -93,7 +93,7 @@ def _nearest_allowed(
         if _is_ordered(alpha, beta, side, least, most, limits, start):
             continue
         allowed, refused = -side, alpha
-        for _ in range(36):
+        for _ in range(28):
             middle = 0.5 * (allowed + refused)
             if _is_ordered(middle, beta, side, least, most, limits, start):
                 allowed = middle
@@ -119,6 +119,11 @@ def _search(
         factor[i] = 1 / np.sqrt(np.sqrt(np.sqrt(x[i])))
         weight[i] = x[i] * x[i] * x[i] / factor[i]
     best, best_alpha, best_beta, step, middle = np.inf, np.nan, np.nan, _BETA_STEP, 0.0
+    if constrained:  # β = 0 allows every α, so nothing that fits worse need be checked
+        centre[:] = 1
+        pp, pq, qq = _parabola(x, gap, centre)
+        rest = min(max(-pq / qq, 0.0), 2.0)
+        best = np.log(pp + rest * (2 * pq + rest * qq)) + 1e-6
     for trial in range(_BETA_STEPS + 2 * _HALVINGS):
         if trial < _BETA_STEPS:
             beta = _LEAST_BETA + trial * _BETA_STEP
