@@ -1,0 +1,127 @@
+"""Words and numbers as a figure prints them."""
+
+import re
+import textwrap
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.kernels.status import Status
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_UNITS = {"1": "", "year": "years", "year-1": "per year", "degC": "°C", "degrees": "°"}
+_NAMES = {
+    "xi": "shape ξ",
+    "sigma": "scale σ",
+    "mu": "location μ",
+    "eta": "η",
+    "chi": "χ",
+    "chibar": "χ-bar",
+    "rho": "ρ",
+    "p_value": "p-value",
+    "q_value": "q-value",
+    "probability": "probability per step",
+    "acer": "ACER function",
+}
+
+
+def pretty_units(units: Any) -> str:
+    """
+    >>> pretty_units("kg m-2 s**-1")
+    'kg m⁻² s⁻¹'
+    """
+    text = str(units or "")
+    if text in _UNITS:
+        return _UNITS[text]
+    return re.sub(r"(?<=[A-Za-z])(?:\*\*|\^)?(-?\d)\b", lambda power: power[1].translate(_RAISED), text)
+
+
+def with_units(text: str, units: Any) -> str:
+    shown = pretty_units(units)
+    return f"{text} ({shown})" if shown else text
+
+
+def sentence(text: Any) -> str:
+    """With a capital, unless it begins with a symbol."""
+    text = str(text)
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{2}", text) else text
+
+
+def long_name(variable: xr.DataArray) -> str:
+    return sentence(variable.attrs.get("long_name") or variable.name or "value")
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    return with_units(long_name(variable), variable.attrs.get("units"))
+
+
+def short_label(variable: xr.DataArray) -> str:
+    """The quantity and its units, for a colour bar whose title says the rest."""
+    name = re.sub(r"(_[xy])?(_lower|_upper)?$", "", str(variable.name or "value"))
+    return with_units(sentence(_NAMES.get(name, name.replace("_", " "))), variable.attrs.get("units"))
+
+
+def number(value: Any, digits: int = 4) -> str:
+    """
+    >>> [number(value) for value in (12345.6, 0.25, 2e-7, float("inf"))]
+    ['12,346', '0.25', '2×10⁻⁷', '∞']
+    """
+    value = np.asarray(value)
+    if value.dtype.kind == "M":
+        return str(np.datetime_as_string(value, unit="auto"))
+    if value.dtype.kind in "iu":
+        return f"{value.item():,}" if abs(value) > 9999 else str(value)
+    if value.dtype.kind != "f":
+        return str(value.astype(str) if value.dtype.kind == "S" else value)
+    if not np.isfinite(value):
+        return "no value" if np.isnan(value) else "∞" if value > 0 else "−∞"
+    if value != 0 and not 1e-3 <= abs(value) < 1e6:
+        return scientific(float(value), digits)
+    text = f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def scientific(value: float, digits: int = 3) -> str:
+    mantissa, power = f"{value:.{digits - 1}e}".split("e")
+    factor = f"{float(mantissa):g}×".replace("-", "−")
+    return f"{'' if factor == '1×' else factor}10{str(int(power)).translate(_RAISED)}"
+
+
+def longitude(value: float, _: Any = None) -> str:
+    east = round((value + 180) % 360 - 180, 4)
+    return f"{abs(east):g}°{'' if abs(east) in (0, 180) else 'E' if east > 0 else 'W'}"
+
+
+def latitude(value: float, _: Any = None) -> str:
+    north = round(value, 4)
+    return "" if abs(north) > 90 else f"{abs(north):g}°{'' if north == 0 else 'N' if north > 0 else 'S'}"
+
+
+def choice(coordinate: xr.DataArray) -> str:
+    """A selected label, such as "return period 100 years"."""
+    value, name = number(coordinate.values), str(coordinate.name).replace("_", " ")
+    if coordinate.dtype.kind in "OSU":
+        return value
+    return f"{name} {value} {pretty_units(coordinate.attrs.get('units'))}".strip()
+
+
+def choices(data: xr.DataArray | xr.Dataset, skip: Iterable[Hashable] = ()) -> list[str]:
+    """The scalar coordinates, but for grid mappings and ERA5's bookkeeping."""
+    hidden = {*skip, "expver", "spatial_ref", "crs"}
+    return [
+        choice(one)
+        for name, one in data.coords.items()
+        if one.ndim == 0 and name not in hidden and "grid_mapping_name" not in one.attrs
+    ]
+
+
+def flag_names(status: Any) -> list[str]:
+    """Every flag that is set anywhere, in words."""
+    bits = int(np.bitwise_or.reduce(np.asarray(status, np.int64), axis=None))
+    return [str(flag.name).replace("_", " ") for flag in Status if flag & bits]
+
+
+def lines(*parts: str, width: int = 58) -> str:
+    return "\n".join(textwrap.fill(part, width) for part in parts if part)

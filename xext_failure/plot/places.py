@@ -1,0 +1,138 @@
+"""Where a result's cells lie: as a mesh of corners, or as points."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.kernels.compile import Floats
+from xext_failure.plot.labels import axis_label
+
+_SPELLINGS = {
+    "longitude": ({"lon", "longitude", "xlong", "nav_lon"}, {"degrees_east", "degree_east", "degrees_e"}),
+    "latitude": ({"lat", "latitude", "xlat", "nav_lat"}, {"degrees_north", "degree_north", "degrees_n"}),
+}
+# The dimensions that a call adds, or that commonly hold several versions of one map.
+_NOT_PLACES = {
+    *("return_period", "nominal_period", "level", "level_x", "level_y", "probability", "alpha", "variable"),
+    *("threshold", "threshold_quantile", "threshold_value", "target", "target_x", "target_y", "method"),
+    *("estimator", "test", "order", "t", "ratio", "member", "member_id", "realization", "number"),
+}
+_ACROSS = ("x", "rlon", "lon", "longitude", "i", "west_east")
+
+
+@dataclass(frozen=True)
+class Places:
+    field: xr.Dataset  # in the order of drawing
+    x: Floats  # (rows + 1, columns + 1) corners, or one position for each point
+    y: Floats
+    labels: tuple[str, str] | None = None  # of the axes; None for longitude and latitude
+
+    @property
+    def is_mesh(self) -> bool:
+        return self.x.ndim == 2
+
+
+def position(data: xr.DataArray | xr.Dataset, which: str) -> xr.DataArray | None:
+    """The true longitude or latitude, where there is one: never a rotated one."""
+    names, units = _SPELLINGS[which]
+    found = [
+        one
+        for name, one in data.coords.items()
+        if one.dtype.kind in "fiu"
+        and one.attrs.get("standard_name") != f"grid_{which}"
+        and (
+            str(name).lower() in names
+            or one.attrs.get("standard_name") == which
+            or str(one.attrs.get("units")).lower() in units
+        )
+    ]
+    if not found:
+        return None
+    best = max(found, key=lambda one: one.ndim)
+    return best.copy(data=np.degrees(best.values)) if str(best.attrs.get("units")).startswith("rad") else best
+
+
+def place_dims(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, ...]:
+    """The one or two dimensions that a map spreads out, rows first. None for a single series."""
+    lon, lat = position(data, "longitude"), position(data, "latitude")
+    if lon is not None and lat is not None and 0 < len({*lon.dims, *lat.dims}) <= 2:
+        dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
+        if lon.ndim == 1:
+            return dims
+    else:
+        has_status = isinstance(data, xr.Dataset) and "status" in data.variables
+        cells = [dim for dim in (data["status"] if has_status else data).dims if dim not in _NOT_PLACES]
+        named = [dim for dim in cells if dim in (*_ACROSS, "y", "rlat", "j", "south_north")]
+        dims = () if lon is not None and lat is not None and lon.ndim + lat.ndim == 0 else tuple(cells[-2:])
+        dims = tuple(named) if len(named) == 2 else dims
+    return dims[::-1] if dims and dims[0] in _ACROSS else dims
+
+
+def locate(field: xr.Dataset, dims: tuple[Hashable, ...], on_globe: bool) -> Places | None:
+    """None for cells along one dimension that have no positions. `on_globe` is for axes with a projection."""
+    field = field.transpose(*dims)
+    lon, lat = position(field, "longitude"), position(field, "latitude")
+    if lon is None or lat is None or {*lon.dims, *lat.dims} != set(dims):
+        return _on_own_axes(field, dims) if len(dims) == 2 else None
+    if len(dims) == 2 and lon.ndim == lat.ndim == 1:
+        return _regular(field, lon, lat)
+    east, north = (
+        np.asarray(one.variable.set_dims(field.sizes).transpose(*dims), float) for one in (lon, lat)
+    )
+    if len(dims) == 2 and min(east.shape) > 1 and np.isfinite(east + north).all():
+        x, y = _corners(east, north)
+        is_torn = any((np.abs(np.diff(x, axis=axis)) > 90).any() for axis in (0, 1))
+        # A grid round a pole has no picture in longitude and latitude.
+        return _on_own_axes(field, dims) if is_torn and not on_globe else Places(field, x, y)
+    return Places(field, _together(east.ravel()), north.ravel())
+
+
+def _together(lon: Floats) -> Floats:
+    """The same longitudes, with the break of the circle in their widest gap."""
+    known = np.unique(lon[np.isfinite(lon)] % 360)
+    if known.size < 2:
+        return lon
+    gaps = np.diff(known, append=known[0] + 360)
+    outside = 360 - (np.nanmax(lon) - np.nanmin(lon))
+    if gaps.max() < 1.5 * max(outside, np.median(gaps)) and outside >= 0:
+        return lon
+    west = known[(gaps.argmax() + 1) % known.size]
+    return lon - 360 * np.floor((lon - (west - 360 * (west >= 180)) + 1e-6) / 360)
+
+
+def _edges(centres: Floats, lone_width: float = 1.0) -> Floats:
+    """Halfway between the centres along the first axis, and as far again at both ends."""
+    if len(centres) == 1:
+        return np.concatenate([centres - lone_width / 2, centres + lone_width / 2])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
+
+
+def _regular(field: xr.Dataset, lon: xr.DataArray, lat: xr.DataArray) -> Places:
+    east, north = _together(np.asarray(lon, float)), np.asarray(lat, float)
+    field = field.isel({lon.dims[0]: np.argsort(east), lat.dims[0]: np.argsort(north)})
+    step = max(np.ptp(one) / max(one.size - 1, 1) for one in (east, north)) or 1.0
+    x, y = np.meshgrid(_edges(np.sort(east), step), _edges(np.sort(north), step).clip(-90, 90))
+    return Places(field, x, y)
+
+
+def _corners(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Found in three dimensions, where neither the dateline nor a pole is special."""
+    east, north = np.radians(lon), np.radians(lat)
+    centres = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+    x, y, z = _edges(_edges(centres).swapaxes(0, 1)).T
+    return _together(np.degrees(np.arctan2(y, x))), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _on_own_axes(field: xr.Dataset, dims: tuple[Hashable, ...]) -> Places:
+    edges, labels = [], []
+    for dim in dims[::-1]:
+        own = field[dim]
+        steps = np.diff(own.values.astype(float)) if own.dtype.kind in "fiu" else np.zeros(1)
+        is_axis = (steps > 0).all() or (steps < 0).all()
+        edges.append(_edges(np.asarray(own, float) if is_axis else np.arange(own.size, dtype=float)))
+        labels.append(axis_label(own) if is_axis else f"Index of {dim}")
+    x, y = np.meshgrid(*edges)
+    return Places(field, x, y, (labels[0], labels[1]))
