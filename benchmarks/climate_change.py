@@ -1,6 +1,6 @@
 """The error of `failure_change`'s ratio, and the coverage of its interval, where the true ratio is known.
 
-python benchmarks/climate_change.py [--cells 100] [--n-boot 200]
+python benchmarks/climate_change.py [--cells 60] [--n-boot 200]
 """
 
 import argparse
@@ -54,7 +54,7 @@ def study(model: simulate.Model, event: dict[str, Any], cells: int, n_boot: int)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=100)
+    parser.add_argument("--cells", type=int, default=60)
     parser.add_argument("--n-boot", type=int, default=200)
     arguments = parser.parse_args()
     rows = {
