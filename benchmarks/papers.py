@@ -144,7 +144,7 @@ SET_STEPS = 14610
 
 
 def set_level(model: simulate.Model, score: Score, points: int = 1000, reach: float = 20) -> float:
-    """The level that a score passes with `SET_PROBABILITY`: the midpoint rule over x and the noise behind y."""
+    """The level that a score passes with `SET_PROBABILITY`: the midpoint rule over x and the noise of y."""
     x, noise = np.meshgrid(*[(np.arange(points) + 0.5) * reach / points] * 2)
     with np.errstate(all="ignore"):
         values = score(x, -np.log(model.second(np.exp(-x), np.exp(-noise)))).ravel()

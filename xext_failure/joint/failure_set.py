@@ -39,8 +39,8 @@ def failure_set_probability(
     `weights=(a, b), level=h` is the rule a x + b y > h.
 
     The set's edge is traced through the fitted margins, and the joint survival function S of `method` (`auto`
-    or `copula_pot`) is summed beyond it: P = Σ S(p1[j + 1], p2[j]) - S(p1[j], p2[j]). `exponent_measure` is the
-    estimator of Ferreira (2006), Topics on Multivariate and Infinite-Dimensional Extremes, part A.
+    or `copula_pot`) is summed beyond it: P = Σ S(p1[j + 1], p2[j]) - S(p1[j], p2[j]). `exponent_measure` is
+    the estimator of Ferreira (2006), Topics on Multivariate and Infinite-Dimensional Extremes, part A.
 
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
@@ -57,7 +57,7 @@ def failure_set_probability(
     if fails is None:
         refuse({"args": args}, ["args"], "without fails=")
         fails, args = _sum_rule(weights, level, record.signs), {"level": level}  # type: ignore[dict-item]
-        settings = {"weights": weights}
+        settings: dict[str, Any] = {"weights": weights}
     else:
         refuse({"weights": weights, "level": level}, ["weights", "level"], "with fails=, which takes args=")
         settings = {"rule": getattr(fails, "__name__", type(fails).__name__)}
@@ -144,9 +144,6 @@ def _try_rule(fails: Any, names: Sequence[str]) -> None:
         except (TypeError, ValueError, AttributeError, IndexError) as error:
             raise ValueError(f"{advice}; it raised {type(error).__name__}: {error}") from error
         if not isinstance(answer, np.ndarray) or answer.shape != shape or answer.dtype != bool:
-            found = (
-                f"{type(answer).__name__} of {np.asarray(answer).dtype}"
-                if isinstance(answer, np.ndarray)
-                else type(answer).__name__
-            )
+            plain = isinstance(answer, np.ndarray)
+            found = f"{answer.dtype} of shape {answer.shape}" if plain else f"a {type(answer).__name__}"
             raise ValueError(f"{advice}; it returned {found}, not true or false for each element")

@@ -54,7 +54,7 @@ _RATIOS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 def tail_dependence(
     dataset: xr.Dataset, x: Hashable, y: Hashable, **options: Unpack[DependenceOptions]
 ) -> xr.Dataset:
-    """η by four estimators, χ and χ-bar above the threshold (default: the 0.9 quantile), and dependence functions.
+    """η by four estimators, χ and χ-bar above the threshold (default: the 0.9 quantile), and A(t).
 
     P(both in their top share p) falls as p^(1/η): η is 1 where extremes strike together however rare, and
     1/2 under independence. See Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 3.1.1.

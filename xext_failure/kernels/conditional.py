@@ -1,5 +1,7 @@
 """The conditional method (Cai et al. 2013, equation 12): Heffernan-Tawn, given the rarer variable."""
 
+from typing import Any
+
 import numpy as np
 
 from xext_failure.kernels import heffernan_tawn
@@ -22,7 +24,7 @@ def laplace(survival: Floats) -> Floats:
 def _gather(
     given: Ranked, other: Ranked, above: tuple[Ints, Ints], survivals: tuple[Floats, Floats], pairs: Floats
 ) -> None:
-    """Both survivals where the given variable is extreme. Under its threshold, ties take their highest rank."""
+    """Both survivals where the given variable is extreme. Under a threshold, ties take their top rank."""
     for cell in range(pairs.shape[1]):
         n, found = given.count[cell], 0
         for row in range(n):
@@ -35,7 +37,7 @@ def _gather(
                 found += 1
 
 
-def _fit(pair: Pair, given: int, wanted: Ints, constrained: bool) -> tuple[Floats, Floats, Ints]:
+def _fit(pair: Pair, given: int, wanted: Any, constrained: bool) -> tuple[Floats, Floats, Ints]:
     """α and β, the residuals and their number, for the wanted cells."""
     order = (given, 1 - given)
     survivals = pair.survival(given, "gpd"), pair.survival(1 - given, "gpd")

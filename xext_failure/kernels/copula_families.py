@@ -1,7 +1,7 @@
-"""The copula families of bivariate peaks over threshold. Arguments a and b are marginal survival probabilities.
+"""The copula families of bivariate peaks over threshold. a and b are marginal survival probabilities.
 
-Each has its joint survival, the terms of its censored likelihood, and the limit G of its joint tail. G is given
-up to a factor, since only ratios of it are used.
+Each has its joint survival, the terms of its censored likelihood, and the limit G of its joint tail.
+G is given up to a factor, since only ratios of it are used.
 """
 
 from collections.abc import Callable

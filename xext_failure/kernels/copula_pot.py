@@ -1,6 +1,7 @@
 """Bivariate peaks over threshold: the share of steps above both thresholds, times the limit G of a copula.
 
 The copula's parameter maximises its censored likelihood (Ledford and Tawn 1996), with the margins held fixed.
+See Di Bernardino, Maume-Deschamps and Prieur (2013), J. Multivariate Anal. 119.
 """
 
 from collections.abc import Callable
@@ -164,9 +165,10 @@ def _tail(family: Family, theta: Floats, shares: Floats, share: Floats, p1: Floa
 
 def _either(family: Family, theta: Floats, shares: Floats, share: Floats, p1: Floats, p2: Floats) -> Floats:
     """1 - F(x, y) by the paper's equation 12, less P(both), for levels above the thresholds."""
-    x_high, y_high = np.broadcast_arrays(p1, shares[1]), np.broadcast_arrays(shares[0], p2)
-    joint = sum(_tail(family, theta, shares, share, *corner) for corner in (x_high, y_high))
-    return p1 + p2 + joint - family.survival(*x_high, theta) - family.survival(*y_high, theta)
+    total = p1 + p2
+    for a, b in (np.broadcast_arrays(p1, shares[1]), np.broadcast_arrays(shares[0], p2)):
+        total += _tail(family, theta, shares, share, a, b) - family.survival(a, b, theta)
+    return total
 
 
 def copula_pot(pair: Pair, *, copula: str, copula_parameter: float | None) -> Surface:

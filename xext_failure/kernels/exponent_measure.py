@@ -1,4 +1,4 @@
-"""Ferreira's estimator: inflate the sample by c on Pareto margins, count the points that fail, divide by n c."""
+"""Ferreira's estimator: inflate the sample by c on Pareto margins, count the failures, divide by n c."""
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from xext_failure.kernels.scaling import FEW_EVENTS, flag_overstated, quiet_eta
 
 def failing_share(pair: Pair) -> Floats:
     """k / n, the share of points to be made to fail: as many as lie above both thresholds."""
-    limits = (np.minimum(pair.share(v), pair.above_mass_point(v))[:, None] for v in (0, 1))
-    return np.minimum(np.maximum(pair.joint_count(*limits)[:, 0], FEW_EVENTS) / pair.count, pair.p0)
+    p1, p2 = (np.minimum(pair.share(v), pair.above_mass_point(v))[:, None] for v in (0, 1))
+    return np.minimum(np.maximum(pair.joint_count(p1, p2)[:, 0], FEW_EVENTS) / pair.count, pair.p0)
 
 
 def inflation(pair: Pair, nearness: Ranked, share: Floats, most: Floats) -> Floats:

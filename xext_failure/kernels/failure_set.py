@@ -65,7 +65,7 @@ def inflated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked, eta
 
 @dataclass(frozen=True)
 class FailureSet:
-    """The question that `failure_set_probability` asks. The rule's own arguments are `target_*` parameters."""
+    """The question that `failure_set_probability` asks. The rule's arguments are `target_*` parameters."""
 
     fails: Callable[..., Any]
     signs: tuple[float, ...]
@@ -118,7 +118,7 @@ class FailureSet:
         return rule
 
 
-def _is_not_increasing(rule: Rule, model: PairModel) -> NDArray[np.bool_]:
+def _is_not_increasing(rule: Rule, model: PairModel) -> Any:
     """Whether, on a grid of levels from the least to far past the greatest, a more extreme point is safer."""
     size, count = model.theta.shape[0], boundary.PROBES.size
     chances = np.tile(boundary.PROBES, (size, 1))
@@ -136,7 +136,8 @@ def _observed_failures(pair: Pair, rule: Rule) -> Floats:
     x, y = np.where(valid, sample.values(0), most_x), np.where(valid, y, most_y)
     failed = rule(x, y) & valid
     rows = np.array([np.resize(np.flatnonzero(one), _CHECKED_FAILURES) for one in failed])
-    x, y, checked = (np.take_along_axis(values, rows, 1) for values in (x, y, failed))
+    x, y = np.take_along_axis(x, rows, 1), np.take_along_axis(y, rows, 1)
+    checked = np.take_along_axis(failed, rows, 1)
     sample.flag(checked & ~(rule(most_x + 0 * x, y) & rule(x, most_y + 0 * y)), OUTSIDE_ASSUMPTIONS)
     return np.count_nonzero(failed, axis=1, keepdims=True).astype(float)
 

@@ -6,7 +6,7 @@ leave an interval of α. So the fit is a search over β alone, which cannot stal
 
 import numpy as np
 
-from xext_failure.kernels.compile import Floats, Ints, helper, kernel, reduction
+from xext_failure.kernels.compile import Floats, Ints, helper, kernel
 from xext_failure.kernels.gpd import FEWEST_EXTREMES
 from xext_failure.kernels.status import FAILURES, OUTSIDE_ASSUMPTIONS, SHAPE_AT_BOUND, TOO_FEW_EXTREMES
 
@@ -16,7 +16,7 @@ _HALVINGS = 14
 _FAR = 60.0  # X passes its level by this much with a chance of 1e-26
 
 
-@reduction
+@helper
 def _parabola(x: Floats, gap: Floats, weight: Floats) -> tuple[float, float, float]:
     """Sums of squares and products, about their means, of (Y - X) / X^β and X / X^β."""
     p = q = pp = pq = qq = 0.0
@@ -237,7 +237,7 @@ def _share_above(alpha: float, beta: float, residuals: Floats, start: float, lev
 def conditional_probability(
     parameters: Floats, residuals: Floats, count: Ints, level_x: Floats, level_y: Floats
 ) -> Floats:
-    """P(Y > level_y | X > level_x) for (batch, m) Laplace levels: an exact integral. NaN levels are skipped."""
+    """P(Y > level_y | X > level_x) for (batch, m) Laplace levels, exactly. NaN levels are skipped."""
     result = np.full(level_x.shape, np.nan)
     for cell in range(count.size):
         alpha, beta = parameters[0, cell], parameters[1, cell]

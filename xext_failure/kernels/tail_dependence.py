@@ -28,7 +28,7 @@ def summarise(sample: Sample, parameters: Arrays, estimator: str, t: Floats, rat
 
 
 def _default_thresholds(sample: Sample) -> Arrays:
-    """The usual quantile, or a lower one where that leaves too few extremes, as in a record of annual maxima."""
+    """The usual quantile, or a lower one where that leaves too few extremes, as with annual maxima."""
     order = np.clip(1 - _WANTED_EXTREMES / sample.steps.count, 0.5, DEPENDENCE_QUANTILE)
     sample.flag(order < DEPENDENCE_QUANTILE, SHORT_RECORD)
     return {"threshold_0": order, "threshold_1": order}
