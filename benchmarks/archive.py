@@ -18,20 +18,22 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
+from unittest.mock import patch
 
-import dask.array
 import netCDF4
 import numpy as np
 import psutil
 import xarray as xr
 
-import xext_failure  # noqa: F401  (registers the accessor)
+import xext_failure as xf
 
 YEARS, LATS, LONS = range(1981, 2021), 120, 160
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "xext_failure"]
-ONE_PASS = "import sys, xarray; xarray.open_mfdataset(sys.argv[1:]).max('time').compute()"
+# A task for each file. With xarray's default, a task for each stored map, the pass is several times slower.
+ONE_PASS = "import sys, xarray; xarray.open_mfdataset(sys.argv[1:], chunks=-1).max('time').compute()"
 
 
 class Cost(NamedTuple):
@@ -101,13 +103,13 @@ def joint(files: list[str], folder: Path, y: str = "wind") -> list[str]:
 def start_up(folder: Path, repeats: int) -> None:
     real = sorted(map(str, (ROOT.parent / "shared/data/w5e5").glob("[ps]*_obs*.nc")))
     small = joint(real, folder, "sfcWind") if real else joint(archive(folder, 4, 4), folder)
+    measure(small)
     print(f"Start-up, on {'the W5E5 files' if real else '4 x 4 synthetic cells'}")
     print(
         f"  --help               {min(measure([*COMMAND, '--help']) for _ in range(repeats)).wall:7.2f} s wall"
     )
     with tempfile.TemporaryDirectory() as empty:
         print(f"  first run, compiling {measure(small, NUMBA_CACHE_DIR=empty)}")
-    measure(small)
     print(f"  warm run             {min(measure(small) for _ in range(repeats))}")
 
 
@@ -127,19 +129,32 @@ def files_to_map(folder: Path, scale: int, repeats: int) -> Cost:
     return best
 
 
-def global_graph() -> None:
-    days = xr.date_range("1941-01-01", "2020-12-31")
-    shape, dims = (days.size, 721, 1440), ("time", "lat", "lon")
-    fields = {
-        name: (dims, dask.array.full(shape, i, dtype=np.float32, chunks=(31, -1, -1)))
-        for i, name in enumerate(("pr", "wind"))
-    }
+def global_graphs(folder: Path) -> None:
+    """Plan the job for global ERA5, on a file that has its shape and no values."""
+    sizes = {"time": 29220, "lat": 721, "lon": 1440}
+    with netCDF4.Dataset(folder / "global.nc", "w") as file:
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+            file.createVariable(name, "f8", (name,))[:] = np.arange(size)
+        file["time"].units = "days since 1941-01-01"
+        for name in ("pr", "wind"):
+            file.createVariable(name, "f4", tuple(sizes), zlib=True, chunksizes=(1, 721, 1440))
+
+    def risk(data: xr.Dataset) -> xr.Dataset:
+        return data.xext.failure_probability("pr", "wind", return_period=(10, 10))
+
+    print("Task graph for global ERA5: 721 x 1440 cells, 80 years of days")
     start = time.perf_counter()
-    risk = xr.Dataset(fields, {"time": days}).xext.failure_probability("pr", "wind", return_period=(10, 10))
-    seconds = time.perf_counter() - start
-    print(
-        f"Global ERA5 through the accessor: {risk.status.data.npartitions:,} tiles, built in {seconds:.1f} s"
-    )
+    tiles = risk(xf.open_dataset(folder / "global.nc")).status.data.npartitions
+    print(f"  accessor             {time.perf_counter() - start:7.1f} s wall, {tiles:,} tiles")
+    start = time.perf_counter()
+    # A full disk stops the run between planning and reading.
+    with patch("shutil.disk_usage", return_value=SimpleNamespace(free=0)):
+        try:
+            xf.run(folder / "global.nc", risk, memory="8GB")
+        except OSError as refusal:
+            scratch = str(refusal).partition("needs ")[2].partition(" and")[0]
+            print(f"  run                  {time.perf_counter() - start:7.1f} s wall, {scratch}")
 
 
 def main() -> None:
@@ -152,6 +167,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
+        # As after pip install, modules are compiled once, even where this environment forbids it.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
+        os.environ["PYTHONPATH"] = str(ROOT)
         start_up(folder, arguments.repeats)
         small = files_to_map(folder, 1, arguments.repeats)
         if arguments.scale > 1:
@@ -160,7 +179,7 @@ def main() -> None:
             print(
                 f"{arguments.scale} times the cells: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory"
             )
-    global_graph()
+        global_graphs(folder)
 
 
 if __name__ == "__main__":

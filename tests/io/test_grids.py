@@ -100,6 +100,18 @@ def test_bounds_follow_a_selection_of_cells(tmp_path):
     opened.to_netcdf(tmp_path / "copy.nc")
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_names_and_bounds_survive_zarr(tmp_path):
+    pytest.importorskip("zarr")
+    data = bounded(GRIDS["stations"][0])
+    xf.open_dataset(save(tmp_path, data)).to_zarr(tmp_path / "copy.zarr")
+    result = xf.run(
+        tmp_path / "copy.zarr", lambda ds: ds.xext.tail_dependence("x", "y"), output=tmp_path / "out.zarr"
+    )
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "out.zarr"), result)
+    np.testing.assert_array_equal(result.lat_bnds, data.lat_bnds)
+
+
 def test_a_result_saved_by_the_user_passes_too(tmp_path):
     (path,) = save(tmp_path, rotated())
     with xr.open_dataset(path) as data:

@@ -100,6 +100,32 @@ def test_any_layout_on_disk_is_read_exactly_once(chunks, files, tmp_path, monkey
     assert set(touched.values()) == {1}
 
 
+def test_a_variable_that_the_analysis_ignores_is_not_read(files, monkeypatch):
+    names, read = set(), formats.read
+    monkeypatch.setattr(formats, "read", lambda *args: names.add(args[2]) or read(*args))
+    xf.run(files, levels)
+    assert names == {"x"}
+
+
+def test_two_archives(files, tmp_path):
+    def rise(present, future):
+        return levels(future).return_level - levels(present).return_level
+
+    future = 2 * DATA.isel(time=slice(2500), lat=slice(None, None, -1))
+    result = xf.run({"future": save(tmp_path, future), "present": files}, rise)
+    xr.testing.assert_equal(result.return_level, rise(DATA, future))
+    with pytest.raises(ValueError, match="one grid"):
+        xf.run({"future": save(tmp_path, future.isel(lon=slice(4))), "present": files}, rise)
+
+
+def test_an_area_streams_tile_by_tile(files, computed):
+    def area(data):
+        return data.x.xext.area_failure_probability(level=DIKES, regions=DIKES // 1)
+
+    xr.testing.assert_equal(xf.run(files, area), area(DATA))
+    assert len(computed) > 4
+
+
 def test_variables_with_different_dimensions(files, tmp_path):
     data = DATA.assign(y=xr.concat([DATA.y, DATA.y**2, -DATA.y], "member"))
     xr.testing.assert_equal(

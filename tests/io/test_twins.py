@@ -180,6 +180,33 @@ def test_an_undeclared_fill_is_reported_and_not_fitted(fill, tmp_path):
     assert_same(result.assign(status=result.status & ~int(xf.Status.invalid_values)), twin)
 
 
+def test_a_declared_fill_that_the_user_did_not_decode(tmp_path):
+    (path,) = save(tmp_path, filled(CLEAN, -5.0, "missing_value"))
+    data = xr.load_dataset(path, mask_and_scale=False)
+    assert_same(joint(data), joint(CLEAN.where(KEPT)))
+    assert_same(levels(data), levels(CLEAN.where(KEPT)))
+
+
+def test_days_stamped_at_their_end_are_placed_by_their_bounds(tmp_path):
+    ends = 24 * np.arange(1, CLEAN.time.size + 1)
+    late = X.assign_coords(time=("time", ends, {"units": "hours since 1990-01-01", "bounds": "time_bnds"}))
+    save(tmp_path, late.assign(time_bnds=(("time", "nv"), np.c_[ends - 24, ends])), Y)
+    assert_same(xf.run(tmp_path, joint), joint(CLEAN))
+
+
+def test_wrf_repeats_its_latitudes_at_every_step(tmp_path):
+    wrf = as_wrf(CLEAN).assign_coords(XLAT=CLEAN.lat.variable.set_dims(as_wrf(CLEAN).x.sizes))
+    for result in (xf.run(save(tmp_path, wrf), joint), joint(wrf), levels(wrf)):
+        np.testing.assert_array_equal(result.XLAT, wrf.XLAT[0])
+
+
+def test_stations_are_matched_by_name(tmp_path):
+    stations = CLEAN.isel(lat=0, drop=True).drop_vars("lon").rename(lon="station")
+    stations["name"] = ("station", list("dacb"), {"cf_role": "timeseries_id"})
+    save(tmp_path, stations[["x", "name"]], stations[["y", "name"]].isel(station=[2, 0, 3, 1]))
+    assert_same(xf.run(tmp_path, joint), joint(stations))
+
+
 def test_members_stay_apart(tmp_path):
     save(tmp_path, xr.concat([CLEAN, CLEAN * 2], pd.Index([0, 1], name="number")))
     result = xf.run(tmp_path, levels)

@@ -6,14 +6,18 @@ import numpy as np
 import xarray as xr
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+_FILLS = ("_FillValue", "missing_value")
 _BOUNDS = "xext_failure_bounds"
 _POSITIONS = {"lat", "lon", "latitude", "longitude", "xlat", "xlong", "nav_lat", "nav_lon"}
 
 
 def tidy(data: Labelled) -> Labelled:
-    """Merge ERA5's `expver`, and make coordinates of latitudes and longitudes. Lazy."""
+    """Apply declared fills, merge ERA5's `expver`, and make coordinates of latitudes and longitudes. Lazy."""
+    repeated = [name for name in ("XLAT", "XLONG") if name in data.coords and "Time" in data[name].dims]
+    data = data.assign_coords({name: data[name].variable.isel(Time=0) for name in repeated})  # WRF
     if isinstance(data, xr.DataArray):
-        return _merge_expver(data)
+        return _merge_expver(_masked(data))
+    data = data.assign({name: _masked(v) for name, v in data.data_vars.items() if _fills(v)})
     if "expver" in data.dims:
         merged = {name: _merge_expver(v) for name, v in data.data_vars.items() if "expver" in v.dims}
         data = data.drop_dims("expver").assign(merged)
@@ -43,6 +47,20 @@ def remembered_bounds(coordinate: xr.DataArray) -> xr.Variable | None:
     except (KeyError, ValueError):
         pass
     return None
+
+
+def _fills(data: xr.DataArray) -> list[float]:
+    """The fill values that are still attributes, because the data were opened without decoding."""
+    declared = (np.ravel(data.attrs.get(key, [])) for key in _FILLS if data.ndim and data.dtype.kind in "iuf")
+    return [fill for values in declared if values.dtype.kind in "iuf" for fill in values if fill == fill]
+
+
+def _masked(data: xr.DataArray) -> xr.DataArray:
+    if not (fills := _fills(data)):
+        return data
+    masked = data.where(~data.isin(np.array(fills).astype(data.dtype)))
+    masked.attrs = {key: value for key, value in data.attrs.items() if key not in _FILLS}
+    return masked
 
 
 def _is_position(variable: xr.DataArray) -> bool:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,7 +27,7 @@ class Progress:
             print(file=sys.stderr)
         self._line_is_open = False
 
-    def follow(self, label: str, finishing: Iterator[Any], count: int) -> None:
+    def follow(self, label: str, finishing: Generator[Any, None, None], count: int) -> None:
         """Exhaust an iterator that yields once for each of `count` tasks."""
         start = last = time.monotonic()
         try:
@@ -44,6 +44,7 @@ class Progress:
                     self.say(f"{label} {100 * done // count}% ({done} of {count}), {timing}")
                     last = now
         finally:
+            finishing.close()
             self.end_line()
 
     @contextmanager

@@ -26,6 +26,7 @@ from xext_failure.io.workers import WORTH_PROCESSES, Cluster, Local, hired
 from xext_failure.version import __version__
 
 Analysis = Callable[..., xr.Dataset]
+_MANY_FILES = 200
 
 
 def run(
@@ -52,8 +53,8 @@ def run(
     Parameters
     ----------
     paths, variables, dim, join
-        As for `open_dataset`. Name the variables, or all are staged. To compare archives, give a
-        mapping such as `{"present": ..., "future": ...}`; `analysis` then gets them by those keywords.
+        As for `open_dataset`. To compare archives, make `paths` a mapping such as
+        `{"present": ..., "future": ...}`; `analysis` then gets them by those keywords.
     analysis
         Takes a lazy Dataset and returns one, such as `lambda ds: ds.pr.xext.return_level(100)`.
     output
@@ -70,6 +71,14 @@ def run(
         Replace an existing output. Discard an interrupted run instead of resuming it.
     progress
         Report on standard error.
+
+    >>> import tempfile
+    >>> from xext_failure import simulate
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     simulate.synthetic_grid(n_lat=2, n_lon=3).to_netcdf(f"{folder}/weather.nc")
+    ...     levels = run(folder, lambda ds: ds.rain.xext.return_level(100), memory="1GB")
+    >>> levels.return_level.shape
+    (2, 3)
     """
     groups = [expand(each) for each in (paths.values() if isinstance(paths, Mapping) else [paths])]
     files = [file for group in groups for file in group]
@@ -80,6 +89,8 @@ def run(
     report = Progress(progress)
     with hired(workers, scheduler, memory) as crew:
         crew.expect(files)
+        if len(files) >= _MANY_FILES:
+            report.say(f"Opening {len(files):,} files.")
         inputs = Inputs([Archive.of(group, variables=names, dim=dim, join=join) for group in groups])
         sketch = _sketch(inputs, analysis)
         with work_folder(scratch, target) as folder, report.announcing_compilation():
@@ -158,7 +169,7 @@ class _Job:
 
     def compute_tiles(self) -> None:
         if not self.is_lazy:
-            self._stage()
+            self._stage(self.stages)
         arrays = _arrays(self.inputs, self.stages)
         with dask.config.set(scheduler=dask.threaded.get, num_workers=self._threads):
             result = _apply(self.analysis, self.inputs.datasets(arrays))
@@ -167,12 +178,13 @@ class _Job:
         left = [tile for tile in tiles if not tile.path.exists()]
         if len(left) < len(tiles):
             self.report.say(f"Resuming: {len(tiles) - len(left)} of {len(tiles)} tiles are finished.")
-        self._stage()
+        used = {key[0] for key in result.__dask_graph__() or () if isinstance(key, tuple)}
+        self._stage({key: stage for key, stage in self.stages.items() if arrays[key].name in used})
         finishing = self.crew.analyse([tile.compute for tile in left], self.tiles_at_once)
         self.report.follow("Analysing", finishing, len(left))
 
-    def _stage(self) -> None:
-        missing = [(name, stage, slab) for name, stage in self.stages.items() for slab in stage.missing()]
+    def _stage(self, stages: Mapping[Key, Stage]) -> None:
+        missing = [(name, stage, slab) for name, stage in stages.items() for slab in stage.missing()]
         size = sum(stage.size(slab) for _, stage, slab in missing)
         shared = self.target is not None and self.target.parent.stat().st_dev == self.folder.stat().st_dev
         needed = size + (1 + shared) * self.result_bytes

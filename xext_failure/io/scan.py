@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from xext_failure.io.formats import Source, opened
 from xext_failure.io.grids import axis_role, is_horizontal
 
 EXPVER = "expver"
+_PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
 _LINKS = ("bounds", "climatology", "grid_mapping")
 
 
@@ -69,11 +70,15 @@ def _scan_part(
     if selected:
         contents.attrs.append(data.attrs)
     for name in selected:
-        time_dim, time = _time_of(data[name], dim, source)
+        time_dim, time = _time_of(_stamped_within(data, name), dim, source)
         if time is None:
             contents.static.setdefault(name, (source, data[name].load()))
         elif time.size:
-            contents.holdings.setdefault(name, []).append(_holding(source, part, data, name, time_dim, time))
+            earlier = contents.holdings.setdefault(name, [])
+            holding = _holding(source, part, data, name, time_dim, time)
+            # Thousands of copies of a curvilinear grid would fill the memory.
+            repeated = earlier and earlier[-1].grid.equals(holding.grid)
+            earlier.append(replace(holding, grid=earlier[-1].grid) if repeated else holding)
 
 
 def with_coordinates(data: xr.Dataset) -> xr.Dataset:
@@ -98,6 +103,19 @@ def _links(values: xr.Variable) -> list[str]:
 
 def _counts_time(values: xr.DataArray) -> bool:
     return " since " in str(values.attrs.get("units", ""))
+
+
+def _stamped_within(data: xr.Dataset, name: Hashable) -> xr.DataArray:
+    """A variable whose days, months or years are not stamped at their end, which is the start of the next."""
+    values = data[name]
+    for key, time in values.coords.items():
+        bounds = data.variables.get(time.attrs.get("bounds"))
+        if _counts_time(time) and time.ndim == 1 and bounds is not None and bounds.shape == (time.size, 2):
+            starts, ends = bounds.values.T
+            day = _PER_DAY.get(time.attrs["units"].split()[0].lower().removesuffix("s"), np.inf)
+            if np.array_equal(time.values, ends) and (ends - starts >= 0.999 * day).all():
+                values = values.assign_coords({key: (time.dims, starts + (ends - starts) / 2, time.attrs)})
+    return values
 
 
 def _time_of(

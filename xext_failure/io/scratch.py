@@ -28,9 +28,9 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
         try:
             yield folder
         except BaseException as error:
-            # After a ValueError the inputs or the options must change, so nothing could be reused.
+            # After a ValueError the inputs or the options must change, so the staged data are of no use.
             spoiled = isinstance(error, ValueError) and not isinstance(error, ChangedError)
-            if output is None or spoiled or not _holds_work(folder):
+            if output is None or not _holds_work(folder) or (spoiled and not any(folder.glob("tile-*"))):
                 remove(folder)
             else:
                 for partial in folder.glob(".*.partial"):

@@ -4,7 +4,7 @@ import os
 import pickle
 import queue
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
@@ -20,6 +20,7 @@ from xext_failure.io.plan import budget_of
 from xext_failure.io.processes import Process
 
 Task = Callable[[], None]
+Finishing = Generator[None, None, None]  # yields as each task ends
 WORTH_PROCESSES = 200 * 2**20  # bytes to read
 _CONNECT_SECONDS = 10
 
@@ -41,7 +42,7 @@ class Local:
         ):
             self._readers = [Process() for _ in range(2 * (self.budget >= 2**30))]
 
-    def read(self, tasks: Sequence[Task], at_once: int) -> Iterator[None]:
+    def read(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         count = min(at_once, self.count, len(tasks))
         if count <= 1:
             self.close()
@@ -62,7 +63,7 @@ class Local:
         with ThreadPoolExecutor(count) as pool, closing(self):
             yield from _finishing(pool.submit, (partial(lend, task) for task in tasks), lambda: count)
 
-    def analyse(self, tasks: Sequence[Task], at_once: int) -> Iterator[None]:
+    def analyse(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         count = min(at_once, self.count)
         with ThreadPoolExecutor(count) as pool:
             yield from _finishing(pool.submit, tasks, lambda: count)
@@ -95,7 +96,7 @@ class Cluster:
                     "put the inputs and scratch= on storage that all workers share"
                 )
 
-    def analyse(self, tasks: Sequence[Task], at_once: int) -> Iterator[None]:
+    def analyse(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         from distributed import KilledWorker
 
         executor = self._client.get_executor(pure=False)
