@@ -105,9 +105,8 @@ def start_up(folder: Path, repeats: int) -> None:
     small = joint(real, folder, "sfcWind") if real else joint(archive(folder, 4, 4), folder)
     measure(small)
     print(f"Start-up, on {'the W5E5 files' if real else '4 x 4 synthetic cells'}")
-    print(
-        f"  --help               {min(measure([*COMMAND, '--help']) for _ in range(repeats)).wall:7.2f} s wall"
-    )
+    helping = min(measure([*COMMAND, "--help"]) for _ in range(repeats))
+    print(f"  --help               {helping.wall:7.2f} s wall")
     with tempfile.TemporaryDirectory() as empty:
         print(f"  first run, compiling {measure(small, NUMBA_CACHE_DIR=empty)}")
     print(f"  warm run             {min(measure(small) for _ in range(repeats))}")
@@ -175,10 +174,8 @@ def main() -> None:
         small = files_to_map(folder, 1, arguments.repeats)
         if arguments.scale > 1:
             large = files_to_map(folder, arguments.scale, 1)
-            time_ratio, memory_ratio = large.wall / small.wall, large.peak / small.peak
-            print(
-                f"{arguments.scale} times the cells: {time_ratio:.1f} times the time, {memory_ratio:.2f} the memory"
-            )
+            wall, cpu, peak = np.divide(large, small)
+            print(f"  times the small one  {wall:7.1f} by wall {cpu:6.1f} by CPU {peak:5.2f} by memory")
         global_graphs(folder)
 
 

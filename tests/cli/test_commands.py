@@ -161,6 +161,12 @@ def test_cells_are_counted_by_status(command, data):
     assert command("levels bad.nc --return-period 10 -o out.nc --overwrite --quiet").output == ""
 
 
+def test_a_picture(command, folder):
+    pytest.importorskip("matplotlib")
+    command("levels pr_*.nc --return-period 10 -o out.nc --plot map.png")
+    assert (folder / "map.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_main_job_on_real_files(shared, command):
     files = sorted((shared / "data/w5e5").glob("[ps]*_obs*.nc"))
     command(f"joint {files[0]} {files[1]} --x pr --y sfcWind --return-period 10 10 -o risk.nc")

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import assert_same, by_year, joint, levels, save, weather

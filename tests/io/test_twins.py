@@ -88,9 +88,7 @@ FORMS = {
 ONLY_AS_FILES = {"equal overlap", "float32 latitudes", "longitudes from 0 to 360", "latitude for lat"}
 
 
-def on_clean_grid(result, form):
-    if form == "partial overlap":  # padding of the outer join counts as missing
-        result = result.assign(status=result.status & ~int(xf.Status.much_missing_data))  # padding
+def on_clean_grid(result):
     result = result.compute().sortby("lat")
     return result.swap_dims(row="lat", column="lon") if "row" in result.dims else result
 
@@ -99,8 +97,8 @@ def on_clean_grid(result, form):
 def test_files_give_the_result_of_their_twin(form, tmp_path):
     parts, twin = FORMS[form]
     save(tmp_path, *parts)
-    assert_same(on_clean_grid(joint(xf.open_dataset(tmp_path)), form), joint(twin))
-    assert_same(on_clean_grid(xf.run(tmp_path, joint), form), joint(twin))
+    assert_same(on_clean_grid(joint(xf.open_dataset(tmp_path))), joint(twin))
+    assert_same(on_clean_grid(xf.run(tmp_path, joint)), joint(twin))
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form not in ONLY_AS_FILES])
@@ -108,7 +106,7 @@ def test_a_dataset_that_the_user_opened_does_too(form, tmp_path):
     parts, twin = FORMS[form]
     opened = [xr.load_dataset(path) for path in save(tmp_path, *parts)]
     data = xr.combine_by_coords(opened, join="outer", compat="no_conflicts") if opened[1:] else opened[0]
-    assert_same(on_clean_grid(joint(data), form), joint(twin))
+    assert_same(on_clean_grid(joint(data)), joint(twin))
 
 
 def test_an_inner_join_keeps_the_common_period(tmp_path):

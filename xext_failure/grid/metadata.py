@@ -26,7 +26,7 @@ def describe(result: xr.Dataset, record: Record, title: str, options: Mapping[st
 def label(
     result: xr.Dataset, source: xr.Dataset, like: xr.DataArray, title: str, settings: Mapping[str, Any]
 ) -> xr.Dataset:
-    """Attach the flags, the global attributes, and the bounds and grid mapping that `source` has for `like`."""
+    """Attach the flags, global attributes, and the bounds and grid mapping that `source` has for `like`."""
     result = result.copy()
     mapping = _reference(like, "grid_mapping")
     mapped = mapping is not None and all(name in source.variables for name in _mapping_names(mapping))

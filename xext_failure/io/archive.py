@@ -48,6 +48,14 @@ def open_dataset(
         The time dimension, where neither its name nor its attributes show it.
     join
         "outer" keeps each variable's whole record, and "inner" the period that all of them cover.
+
+    >>> import tempfile
+    >>> days = xr.date_range("2000-01-01", periods=4)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xr.Dataset({"rain": ("time", [0.0, 3, 1])}, {"time": days[:3]}).to_netcdf(f"{folder}/rain.nc")
+    ...     xr.Dataset({"wind": ("date", [9.0, 4, 6])}, {"date": days[1:]}).to_netcdf(f"{folder}/wind.nc")
+    ...     open_dataset(folder).wind.values
+    array([nan,  9.,  4.,  6.])
     """
     archive = Archive.of(paths, variables=variables, dim=dim, join=join)
     archive.check_overlaps()
