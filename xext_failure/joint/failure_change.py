@@ -77,10 +77,8 @@ def failure_change(
         change.follow_event, period=replace(period, interval=future_interval), quantities=quantities
     )
     with_limits = Estimator(function, outputs, interval=interval).all_outputs()
-    handed_on = {
-        str(name): on_grid("the present", first[name].fillna(0), then.record.variables, set())
-        for name in first
-    }
+    grid = then.record.variables
+    handed_on = {str(name): on_grid("the present", first[name].fillna(0), grid, set()) for name in first}
     result = map_cells(then.record, Estimator(function, with_limits), {**thresholds, **handed_on}, axes)
 
     settings |= {**now.options, **now.margin.options, **now.dependence.options, **interval_settings(interval)}
