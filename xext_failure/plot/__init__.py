@@ -7,8 +7,24 @@ if find_spec("matplotlib") is None:
         "pictures need matplotlib: run pip install 'xext-failure[plot]'", name="matplotlib"
     )
 
+from xext_failure.plot.backtest_plot import backtest
+from xext_failure.plot.concordance_plot import concordance
 from xext_failure.plot.drawing import Drawing
+from xext_failure.plot.fit_checks import acer, qq, threshold_stability
 from xext_failure.plot.maps import map
 from xext_failure.plot.page import overview
+from xext_failure.plot.return_level_plot import return_levels
+from xext_failure.plot.scatter import return_curves
 
-__all__ = ["Drawing", "map", "overview"]
+__all__ = [
+    "Drawing",
+    "acer",
+    "backtest",
+    "concordance",
+    "map",
+    "overview",
+    "qq",
+    "return_curves",
+    "return_levels",
+    "threshold_stability",
+]

@@ -1,10 +1,13 @@
 """What a page says in words: a result's settings, its status and its values."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 import xarray as xr
 
 from xext_failure.kernels.status import Status
 from xext_failure.plot import labels
+from xext_failure.plot.selection import whereabouts
 
 _SETTINGS = (
     "method",
@@ -20,6 +23,12 @@ _SETTINGS = (
 )
 
 
+def title(result: xr.Dataset, dims: Sequence[Hashable]) -> str:
+    """With its place, for a single series."""
+    place = "" if dims else whereabouts(result["status"])
+    return ", ".join(filter(None, [result.attrs.get("title", "Result"), place]))
+
+
 def settings(result: xr.Dataset) -> str:
     names = [name for name in result.attrs if name.startswith("target_")]
     names += [name for name in _SETTINGS if name in result.attrs]
@@ -31,13 +40,17 @@ def settings(result: xr.Dataset) -> str:
     return "; ".join(said)
 
 
-def counts(status: xr.DataArray) -> str:
+def counts(status: xr.DataArray, dims: Sequence[Hashable]) -> str:
     bits = np.asarray(status.fillna(int(Status.no_data)), np.int64)
     if bits.size == 1:
         return f"Status: {', '.join(labels.flag_names(bits)) or 'clean'}"
     found = {"clean": np.count_nonzero(bits == 0)}
     found |= {labels.flag_names(flag)[0]: np.count_nonzero(bits & int(flag)) for flag in Status}
-    return f"Status of {bits.size:,} cells: " + ", ".join(f"{n:,} {name}" for name, n in found.items() if n)
+    cells = int(np.prod([status.sizes.get(dim, 1) for dim in dims]))
+    each = "".join(f" × {n:,} along {dim}" for dim, n in status.sizes.items() if dim not in dims)
+    return f"Status of {cells:,} cell{'s' * (cells > 1)}{each}: " + ", ".join(
+        f"{n:,} {name}" for name, n in found.items() if n
+    )
 
 
 def value(cell: xr.Dataset, name: str) -> str:

@@ -4,8 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator
+
+from xext_failure.plot.labels import flag_names, lines
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#8c510a", "#666666")
@@ -57,9 +61,54 @@ def entitle(ax: Axes, title: str) -> None:
 
 def finish_chart(ax: Axes, title: str, x: str, y: str, legend: str | None = "best") -> None:
     entitle(ax, title)
-    ax.set(xlabel=x, ylabel=y)
+    ax.set(xlabel=lines(x), ylabel=lines(y, width=42))
+    if isinstance(ax.xaxis.get_major_locator(), AutoLocator) and not 0.01 < np.abs(ax.get_xlim()).max() < 1e4:
+        ax.locator_params(axis="x", nbins=5)  # long numbers, such as pascals, would touch
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(color="0.92", linewidth=0.6)
     ax.set_axisbelow(True)
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, fontsize="small", edgecolor="none")  # type: ignore[call-overload, unused-ignore]
+        place: Any = (
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if legend == "beside" else {"loc": legend}
+        )
+        ax.legend(fontsize="small", edgecolor="none", **place)
+
+
+def band(
+    ax: Axes, x: Any, lower: Any, upper: Any, ink: str, label: str | None = None, alpha: float = 0.18
+) -> Any:
+    """Shade between two limits, once the estimates are drawn."""
+    lower, upper = _within_view(ax, lower, upper)
+    return ax.fill_between(x, lower, upper, color=ink, alpha=alpha, linewidth=0, label=label)
+
+
+def bars(ax: Axes, x: Any, lower: Any, upper: Any, ink: str) -> Any:
+    return ax.vlines(x, *_within_view(ax, lower, upper), colors=ink, linewidth=1.2)
+
+
+def _within_view(ax: Axes, lower: Any, upper: Any) -> Any:
+    """Widen the view for the limits, but only so far: a huge one, or 0 on a log scale, runs off the axes."""
+    limits, scale = np.array([lower, upper], float), ax.yaxis.get_transform()
+    if ax.get_autoscaley_on():
+        low, high = scale.transform(np.sort(ax.get_ylim()))
+        is_log = ax.get_yscale() == "log"
+        ends = scale.transform(limits[np.isfinite(limits) & ((limits > 0) | (not is_log))])
+        if ends.size:
+            reach = max(high - low, 3 * np.median(np.abs(ends - ends.clip(low, high))), 1.0 * is_log)
+            margin = 0.03 * (high - low)
+            low, high = (
+                np.clip(ends.min() - margin, low - reach, low),
+                np.clip(ends.max() + margin, high, high + reach),
+            )
+        ax.set_ylim(*scale.inverted().transform([low, high]))
+    return limits.clip(*sorted(ax.get_ylim()))
+
+
+def note(ax: Axes, status: Any) -> None:
+    """Name the flags of a cell that is not clean."""
+    if flags := flag_names(status):
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 2}
+        text = lines(f"Status: {', '.join(flags)}")
+        ax.text(
+            0.98, 0.03, text, transform=ax.transAxes, ha="right", color=COLOURS[1], fontsize="small", bbox=box
+        )

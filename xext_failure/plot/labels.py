@@ -24,6 +24,8 @@ _NAMES = {
     "q_value": "q-value",
     "probability": "probability per step",
     "acer": "ACER function",
+    "design": "design level",
+    "pickands": "A(t)",
 }
 
 

@@ -39,9 +39,9 @@ def map(
 ) -> Drawing:
     """Map a variable of a result, by default its main one, on plain axes or on those of cartopy.
 
-    `scale` is "log" for probabilities and periods, "ratio" (diverging about 1) for amplification, and otherwise
-    "linear". Failed cells are grey. Cells with a caution are hatched; `hatch=` takes the flags that count, or
-    False. A DataArray has no `status`, and so no hatches. Only the mapped variable of a lazy result is computed.
+    `scale` is "log" for probabilities and periods, "ratio" (diverging about 1) for amplification, and
+    otherwise "linear". Failed cells are grey. Cells with a caution are hatched; `hatch=` takes the flags that
+    count, or False. A DataArray has no `status`, and so no hatches. A lazy result is computed.
 
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
@@ -102,7 +102,7 @@ def _hatched_flags(hatch: Any) -> int:
 
 
 def _with_status(field: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) -> xr.Dataset:
-    """The variable and a status, both on just `dims`. `where()` leaves NaN in a status, which means no data."""
+    """The variable and a status, on just `dims`. `where()` leaves NaN in a status, which means no data."""
     values = field[name].squeeze([dim for dim in field[name].dims if dim not in dims])
     given = field["status"].variable if "status" in field.variables else values.isnull().variable
     status = given.fillna(int(Status.no_data)).astype(np.int64)

@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 
 from xext_failure.kernels.status import Status
 from xext_failure.plot import labels
-from xext_failure.plot.drawing import Drawing, colour, finish_chart
+from xext_failure.plot.drawing import Drawing, bars, colour, finish_chart
 from xext_failure.plot.scales import log_ticks, style_of
+from xext_failure.plot.selection import whereabouts
 
 _MOST_NAMES = 30
 
@@ -36,7 +37,7 @@ def profile(ax: Axes, field: xr.Dataset, name: Hashable, dim: Hashable, scale: s
         ax.plot(x[order], np.where(shown, values, np.nan)[order], color=colour(0), linewidth=1)
     if {f"{name}_lower", f"{name}_upper"} & set(field):
         ends = [np.asarray(field.get(f"{name}_{side}", variable), float) for side in ("lower", "upper")]
-        artists["limits"] = limit_bars(ax, x[shown], ends[0][shown], ends[1][shown], colour(0))
+        artists["limits"] = bars(ax, x[shown], ends[0][shown], ends[1][shown], colour(0))
     if not shown.all():
         for kind, height, symbol, chosen in (
             ("no value", 0.03, "x", np.isnan(values)),
@@ -64,17 +65,6 @@ def profile(ax: Axes, field: xr.Dataset, name: Hashable, dim: Hashable, scale: s
         log_ticks(ax.xaxis)
     elif along.dtype.kind != "f":
         ax.locator_params(axis="x", integer=True)
-    title = labels.lines(labels.long_name(variable), ", ".join(labels.choices(variable)))
+    title = labels.lines(labels.long_name(variable), whereabouts(variable))
     finish_chart(ax, title, labels.axis_label(along), labels.short_label(variable))
     return Drawing(ax, artists, field)
-
-
-def limit_bars(ax: Axes, x: Any, lower: Any, upper: Any, ink: str) -> Any:
-    """A limit that is infinite, or 0 on a log scale, runs off the axes."""
-    least = 0 if ax.get_yscale() == "log" else -np.inf
-    known = np.concatenate([lower, upper])
-    known = known[np.isfinite(known) & (known > least)]
-    ax.update_datalim(np.column_stack([np.zeros(known.size), known]), updatex=False)
-    ax.autoscale_view()
-    bottom, top = ax.set_ylim(ax.get_ylim())
-    return ax.vlines(x, np.clip(lower, bottom, top), np.clip(upper, bottom, top), ink, linewidth=1.2)

@@ -26,14 +26,13 @@ class Style:
     from_low: bool = False  # a very wide log scale keeps its low end, where the risk is
 
 
-# The first match holds. On every log scale, dark means often.
+# The first match holds. On a log scale, dark is the worrying end.
 _STYLES = (
     Style(r"amplification|(^|_)ratio($|_)", "ratio", "RdBu_r"),
     Style(r"^log_|^n_", "linear", "viridis"),
+    Style(r"^[pq]_value", "log", "magma"),
     Style(r"return_period", "log", "magma", from_low=True),
-    Style(
-        r"probability|exceedances_per_year|^[pq]_value|^acer(_rate|_lower|_upper)?$|^gamma", "log", "magma_r"
-    ),
+    Style(r"probability|exceedances_per_year|^acer(_rate|_lower|_upper)?$|^gamma", "log", "magma_r"),
     Style(r"^(xi|chibar|trend_slope)($|_)", "linear", "PuOr_r", centre=0.0),
     Style(r"level|^design_|^threshold|^mu$|^sigma$", "linear", "YlGnBu"),
     Style(r"", "linear", "viridis"),

@@ -1,0 +1,116 @@
+"""The concordance of the joint methods in one cell."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xext_failure.grid.options import IntervalOptions, numbers, one_of, refuse
+from xext_failure.joint.failure_probability import failure_probability
+from xext_failure.joint.methods import JOINT_METHODS
+from xext_failure.kernels.compile import Floats
+from xext_failure.kernels.status import FAILURES
+from xext_failure.plot import cell, labels
+from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker
+from xext_failure.plot.scales import log_ticks
+
+_METHODS = ("auto", "empirical", "gpd", "structure", "conditional", "copula_pot")
+_THRESHOLDS = (0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98)
+_COMPARED = ("probability", "joint_return_period", "amplification", "eta")
+_REACH = 1000  # the axis ends this factor from the estimates' median, at most
+
+
+def concordance(
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    variable: str = "probability",
+    *,
+    method: str | Sequence[str] = _METHODS,
+    thresholds: Sequence[float] = _THRESHOLDS,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Drawing:
+    """Each joint method's estimate against the threshold. Believe a value where they are level and agree.
+
+    The target and the options are those of `failure_probability`; `ci=` adds the first method's band.
+    `variable` is `probability`, `joint_return_period`, `amplification` or `eta`. This is the concordance zone
+    of Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), figures 18 and 19.
+
+    >>> from matplotlib.figure import Figure
+    >>> from xext_failure import simulate
+    >>> pair, ax = simulate.synthetic_grid(n_lat=2, n_lon=3).isel(lat=0, lon=1), Figure().subplots()
+    >>> concordance(pair, "rain", "wind", return_period=(10, 10), method=["auto", "gpd"], ax=ax)
+    <Drawing of auto, gpd>
+    """
+    one_of("variable", variable, _COMPARED)
+    refuse(options, ["threshold", "threshold_value"], "here, where thresholds= gives the quantiles")
+    quantiles = np.unique(numbers("thresholds", thresholds, 0, 1, "they are quantiles"))
+    results = _estimates(cell.one_pair(dataset, x, y, options), x, y, method, quantiles, options)
+    first = next(iter(results.values()))
+    if variable not in first:
+        raise ValueError(f"{variable} needs years, and the time axis has no dates: give obs_per_year=")
+    values, status = (
+        np.array([one[name].values for one in results.values()]) for name in (variable, "status")
+    )
+
+    ax, artists = axes(ax, (7.2, 4.2)), dict[str, Any]()
+    is_low = is_high = np.zeros(values.shape, bool)
+    if variable != "eta":
+        ax.set_yscale("log")
+        log_ticks(ax.yaxis)
+        usable = values[np.isfinite(values) & (values > 0)]
+        middle = np.median(usable) if usable.size else 1.0
+        is_low, is_high = values < middle / _REACH, values > middle * _REACH
+        ax.update_datalim([(quantiles[0], middle), (quantiles[-1], middle)])
+    shown = np.where(is_low | is_high, np.nan, values)
+    is_doubtful = (status != 0) & ~np.isnan(shown)
+    for i, name in enumerate(results):
+        label = cell.with_flags(name, status[i] & FAILURES) if np.isnan(values[i]).all() else name
+        style: dict[str, Any] = {"color": colour(i), "markersize": 4.5, "zorder": 3 if i else 4}
+        (artists[name],) = ax.plot(
+            quantiles, shown[i], marker=marker(i), lw=1.2 if i else 2.2, label=label, **style
+        )
+        ax.plot(
+            quantiles[is_doubtful[i]], shown[i, is_doubtful[i]], marker(i), markerfacecolor="white", **style
+        )
+        for symbol, height, off in (
+            ("v", 0.015 * (i + 1), is_low[i]),
+            ("^", 1 - 0.015 * (i + 1), is_high[i]),
+        ):
+            if off.any():
+                ax.plot(
+                    quantiles[off], [height] * off.sum(), symbol, transform=ax.get_xaxis_transform(), **style
+                )
+    if is_doubtful.any():
+        ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4.5, label="doubtful")
+    for symbol, off, label in (("v", is_low, "below the axis, or 0"), ("^", is_high, "above the axis, or ∞")):
+        if off.any():
+            ax.plot([], [], symbol, color=INK, markersize=4.5, label=label)
+            ax.margins(y=0.15)
+    if f"{variable}_lower" in first and not np.isnan(shown).all():
+        lower, upper = (first[f"{variable}_{side}"].fillna(first[variable]) for side in ("lower", "upper"))
+        label = f"{cell.percent(options.get('confidence', 0.95))} band of {next(iter(results))}"
+        artists["band"] = band(ax, quantiles, lower, upper, colour(0), label)
+    what = cell.title(f"Concordance of the joint methods for {x} and {y}", first["status"])
+    finish_chart(ax, what, "Quantile taken as the threshold", labels.short_label(first[variable]), "beside")
+    dims = ("method", "threshold")
+    drawn = {variable: (dims, values, first[variable].attrs), "status": (dims, status)}
+    return Drawing(ax, artists, xr.Dataset(drawn, {"method": list(results), "threshold": quantiles}))
+
+
+def _estimates(
+    pair: xr.Dataset, x: Hashable, y: Hashable, method: Any, quantiles: Floats, options: Mapping[str, Any]
+) -> dict[str, xr.Dataset]:
+    results: dict[str, xr.Dataset] = {}
+    by_method = cell.options_by_method(method, JOINT_METHODS, options, lambda one: set(one.options))
+    for name, own in by_method.items():
+        if results:
+            own = {key: value for key, value in own.items() if key not in IntervalOptions.__optional_keys__}
+        found = failure_probability(pair, x, y, method=name, threshold=quantiles.tolist(), **own)
+        if found["status"].size > quantiles.size:
+            raise ValueError("this picture shows one target: give two numbers, as in return_period=(10, 10)")
+        results[name] = found.squeeze([dim for dim in found["status"].dims if dim != "threshold"])
+    return results

@@ -1,0 +1,183 @@
+"""One cell's pairs, with return curves and the failure region."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xext_failure.grid.options import for_each, periods, refuse
+from xext_failure.grid.record import record_from
+from xext_failure.joint.failure_probability import failure_probability
+from xext_failure.joint.failure_set import failure_set_probability
+from xext_failure.joint.return_curve import return_curve
+from xext_failure.kernels.compile import Floats
+from xext_failure.plot import cell, labels
+from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, note
+from xext_failure.plot.observations import pairs
+from xext_failure.plot.selection import only
+
+_FAILING = "#b2182b"
+_RESOLUTION = 600  # of a rule's region, along each axis
+
+
+def return_curves(
+    source: xr.Dataset,
+    x: Hashable | None = None,
+    y: Hashable | None = None,
+    return_period: float | Sequence[float] | None = None,
+    *,
+    level: tuple[float, float] | None = None,
+    fails: Callable[..., Any] | None = None,
+    args: Mapping[str, float] | None = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Drawing:
+    """The observed pairs, return curves (default: 10 and 100 years), and the failure region with its period.
+
+    The region is the corner beyond `level=(x, y)`, or where `fails(x, y, **args)` is true, or else the corner
+    beyond the rarest curve's design point. The options are those of `return_curve`. With `window=`, each x
+    stands with the most extreme y in its window. One cell of a `return_curve` result gives the curves alone.
+
+    >>> from matplotlib.figure import Figure
+    >>> from xext_failure import simulate
+    >>> pair = simulate.synthetic_grid(n_lat=2, n_lon=3).isel(lat=0, lon=1)
+    >>> return_curves(pair, "rain", "wind", 100, level=(60, 18), ax=Figure().subplots())
+    <Drawing of observations, 100 years, design, region, failures>
+    """
+    if x is None and y is None:
+        asked = {"return_period": return_period, "level": level, "fails": fails, "args": args}
+        options |= {key: value for key, value in asked.items() if value is not None}
+        return _curves_alone(source, ax, options)
+    refuse({"level": level} if fails else {}, ["level"], "with fails=, which is the region")
+    refuse({} if fails else {"args": args}, ["args"], "without fails=")
+    refuse(options, ["ci"], "to this picture, which draws no limits")
+    pair = cell.one_pair(source, x, y, options)
+    record = record_from(pair, [x, y], options)
+    years = np.unique(periods((10, 100) if return_period is None else return_period))
+    curves = _one_cell(return_curve(pair, x, y, years.tolist(), **options))
+    options.pop("n_points", None)
+    design = [curves[f"design_{one}"].values[-1] for one in "xy"]
+    rule, period, status, corner = _region(pair, x, y, record.signs, fails, args, level, design, options)
+    seen = pairs(record)
+
+    ax = axes(ax, (7.4, 4.8))
+    style: dict[str, Any] = {"linestyle": "none", "marker": "o", "markeredgewidth": 0}
+    (cloud,) = ax.plot(
+        *seen, color="0.42", alpha=0.6, markersize=2.6, rasterized=True, label="observed", **style
+    )
+    artists = {"observations": cloud, **_draw_curves(ax, curves)}
+    drawn = curves.assign(observed_x=("step", seen[0]), observed_y=("step", seen[1]))
+    if rule is not None:
+        label = (
+            f"failure region: {labels.number(period, 3)} years" if not np.isnan(period) else "failure region"
+        )
+        label = labels.lines(label, ", ".join(labels.flag_names(status)), width=32)
+        artists["region"] = _draw_region(ax, rule, corner, record.signs, label)
+        failed = np.asarray(rule(*seen), bool)
+        (artists["failures"],) = ax.plot(
+            seen[0][failed],
+            seen[1][failed],
+            color=_FAILING,
+            markersize=4.5,
+            label=f"observed in it: {failed.sum():,}",
+            **style,
+        )
+        drawn = drawn.assign(fails=("step", failed), region_return_period=period)
+    note(ax, curves["status"])
+    near = ", most extreme in the window" if sum(record.timeline.window) else ""
+    y_label = labels.with_units(labels.long_name(pair[y]) + near, record.units(1))
+    what = cell.title(f"Return curves of {x} and {y}", curves["status"])
+    finish_chart(ax, what, labels.axis_label(pair[x]), y_label, "beside")
+    return Drawing(ax, artists, drawn)
+
+
+def _one_cell(curves: xr.Dataset) -> xr.Dataset:
+    if "return_period" not in curves.dims:
+        years = curves["return_period"].item() if "return_period" in curves.coords else np.nan
+        curves = curves.drop_vars("return_period", errors="ignore").expand_dims(return_period=[years])
+    return only(curves, ["return_period", "point"], cell.ONE_CELL).compute()
+
+
+def _curves_alone(result: Any, ax: Axes | None, options: Mapping[str, Any]) -> Drawing:
+    cell.require_result(result, "design_x", "return_curve", options)
+    curves, ax = _one_cell(result), axes(ax)
+    artists = _draw_curves(ax, curves)
+    note(ax, curves["status"])
+    what = cell.title(result.attrs.get("title", "Return curves"), curves["status"])
+    finish_chart(ax, what, labels.axis_label(curves["level_x"]), labels.axis_label(curves["level_y"]))
+    return Drawing(ax, artists, curves)
+
+
+def _draw_curves(ax: Axes, curves: xr.Dataset) -> dict[str, Any]:
+    artists = {}
+    for index, years in enumerate(curves["return_period"].values):
+        one, name = (
+            curves.isel(return_period=index),
+            "curve" if np.isnan(years) else f"{labels.number(years)} years",
+        )
+        (artists[name],) = ax.plot(one["level_x"], one["level_y"], color=colour(index), label=name)
+    (artists["design"],) = ax.plot(
+        curves["design_x"],
+        curves["design_y"],
+        "D",
+        color=INK,
+        markerfacecolor="white",
+        markersize=5.5,
+        zorder=5,
+        label="most likely point",
+    )
+    return artists
+
+
+def _region(
+    pair: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    signs: Sequence[float],
+    fails: Any,
+    args: Any,
+    level: Any,
+    design: list[float],
+    options: Mapping[str, Any],
+) -> tuple[Callable[[Floats, Floats], Any] | None, float, int, list[float] | None]:
+    """The region's rule, return period and status, and its corner if it is one."""
+    if fails is not None:
+        risk = _one_number(failure_set_probability(pair, x, y, fails=fails, args=args, **options))
+        values = {key: np.asarray(value).item() for key, value in (args or {}).items()}
+        return lambda a, b: fails(a, b, **values), risk["return_period"].item(), risk["status"].item(), None
+    if level is None and not np.isfinite(design).all():
+        return None, np.nan, 0, None
+    level = tuple(design) if level is None else level
+    risk = _one_number(failure_probability(pair, x, y, level=level, **options))
+    corner = [float(one) for one in for_each("level", level, 2)]
+
+    def rule(a: Floats, b: Floats) -> Any:
+        return (signs[0] * (a - corner[0]) > 0) & (signs[1] * (b - corner[1]) > 0)
+
+    return rule, risk["joint_return_period"].item(), risk["status"].item(), corner
+
+
+def _one_number(risk: xr.Dataset) -> xr.Dataset:
+    if risk["status"].size != 1:
+        raise ValueError("this picture shows one failure region: give level= and args= single numbers")
+    return risk
+
+
+def _draw_region(ax: Axes, rule: Any, corner: list[float] | None, signs: Sequence[float], label: str) -> Any:
+    if corner is not None:
+        ax.update_datalim([corner])
+    ax.autoscale_view()
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    limits += 0.06 * np.ptp(limits, axis=1, keepdims=True) * [[min(sign, 0), max(sign, 0)] for sign in signs]
+    ax.set(xlim=limits[0], ylim=limits[1])
+    face, edge = f"{_FAILING}22", {"edgecolor": _FAILING, "linewidth": 0.8}
+    if corner is not None:
+        far = [ends.max() if sign > 0 else ends.min() for ends, sign in zip(limits, signs, strict=True)]
+        return ax.fill_between([corner[0], far[0]], corner[1], far[1], facecolor=face, label=label, **edge)
+    across, up = np.meshgrid(*(np.linspace(*ends, _RESOLUTION) for ends in limits))
+    with np.errstate(all="ignore"):
+        inside = np.asarray(rule(across, up), float)
+    ax.fill([], [], facecolor=face, label=label, **edge)
+    return ax.contourf(across, up, inside, [0.5, 1.5], colors=[face])
