@@ -31,6 +31,7 @@ from xext_failure.kernels.dependence import Dependence
 from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
 
 _CHANCES = [0.03, 0.01, 0.003, 0.001]
+_GRAIN = 2.0**-24
 
 
 class BacktestOptions(RecordOptions, WindowOptions, ThresholdOptions, MethodOptions, total=False):
@@ -50,7 +51,7 @@ def backtest(
     """Predicted beside observed counts of the steps at which x and y are both in their top `probability`.
 
     `probability` is a number, a list (default: 0.03 to 0.001), or a tuple of either for x and y. A list of
-    methods adds the dimension `method`. `predicted` comes from the whole record. For `predicted_held_out`,
+    methods adds the dimension `estimator`. `predicted` comes from the whole record. For `predicted_held_out`,
     every `folds`-th year in turn is predicted from the others. The `*_pooled` variables sum over all cells
     that did not fail, and `ratio_*` is predicted over observed.
 
@@ -73,7 +74,7 @@ def backtest(
     parameters, _ = threshold_parameters(chosen, record, DEPENDENCE_QUANTILE)
     axes = {"target": xr.DataArray(np.arange(chances.shape[1], dtype=np.int32), dims="target", attrs={"long_name": "number of the target"})}
     if is_several(method):
-        axes = {"method": xr.DataArray(names, dims="method", attrs={"long_name": "joint method"}), **axes}
+        axes = {"estimator": xr.DataArray(names, dims="estimator", attrs={"long_name": "joint method"}), **axes}
     outputs = {
         "observed": Output("observed joint exceedances", dims=("target",)),
         "predicted": Output("joint exceedances predicted from the whole record", dims=tuple(axes)),
@@ -115,9 +116,9 @@ def _pooled(result: xr.Dataset, cell_dims: Sequence[Hashable]) -> dict[str, xr.V
     pooled = {}
     for name in ("observed", "predicted", "predicted_held_out"):
         counts = result[name].variable
-        # In one chunk, the order of the sum does not depend on the data's chunks.
-        whole = counts.chunk(dict.fromkeys(cell_dims, -1)) if counts.chunks else counts
-        pooled[f"{name}_pooled"] = total = whole.sum(cell_dims, min_count=1, keep_attrs=False)
+        # Multiples of a power of two add up exactly, so the sum does not depend on the chunks.
+        exact = (counts.astype(float) / _GRAIN).round() * _GRAIN
+        pooled[f"{name}_pooled"] = total = exact.sum(cell_dims, min_count=1, keep_attrs=False)
         total.attrs = {"long_name": f"{counts.attrs['long_name']}, in all cells", "units": "1"}
     observed = pooled["observed_pooled"]
     for name in ("", "_held_out"):
