@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 if find_spec("matplotlib") is None:
     raise ModuleNotFoundError(
-        "pictures need matplotlib: run pip install 'xext-failure[plot]'", name="matplotlib"
+        'pictures need matplotlib: run pip install ".[plot]" in a clone of xext-failure', name="matplotlib"
     )
 
 from xext_failure.plot.backtest_plot import backtest

@@ -52,7 +52,7 @@ def backtest(
         "observed": ax.hlines(observed, at - 0.4, at + 0.4, INK, label="observed"),
     }
     shifts = np.linspace(-0.4, 0.4, len(predicted) + 2)[1:-1]
-    for index, method in enumerate(counts["method"].values.tolist()):
+    for index, method in enumerate(counts["estimator"].values.tolist()):
         style: dict[str, Any] = {"color": colour(index), "label": method, "clip_on": False, "zorder": 3}
         (artists[method],) = ax.plot(at + shifts[index], predicted[index], marker(index), **style)
     _count_axis(ax, np.concatenate([lower, upper, predicted.ravel()]))
@@ -79,10 +79,10 @@ def _summed(result: xr.Dataset, name: str) -> xr.Dataset:
     counts = result[["observed", name]].rename({name: "predicted"}).sum(result["status"].dims, min_count=1)
     if "target" not in counts.dims:
         counts = counts.expand_dims("target")
-    if "method" not in counts.dims:
-        method = str(counts["method"].item() if "method" in counts.coords else result.attrs.get("method"))
-        counts = counts.drop_vars("method", errors="ignore")
-        counts["predicted"] = counts["predicted"].expand_dims(method=[method])
+    if "estimator" not in counts.dims:
+        method = str(counts["estimator"].item() if "estimator" in counts.coords else result.attrs.get("method"))
+        counts = counts.drop_vars("estimator", errors="ignore")
+        counts["predicted"] = counts["predicted"].expand_dims(estimator=[method])
     return counts.transpose(..., "target")
 
 

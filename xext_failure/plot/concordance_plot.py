@@ -96,9 +96,9 @@ def concordance(
         artists["band"] = band(ax, quantiles, lower, upper, colour(0), label)
     what = cell.title(f"Concordance of the joint methods for {x} and {y}", first["status"])
     finish_chart(ax, what, "Quantile taken as the threshold", labels.short_label(first[variable]), "beside")
-    dims = ("method", "threshold")
+    dims = ("estimator", "threshold")
     drawn = {variable: (dims, values, first[variable].attrs), "status": (dims, status)}
-    return Drawing(ax, artists, xr.Dataset(drawn, {"method": list(results), "threshold": quantiles}))
+    return Drawing(ax, artists, xr.Dataset(drawn, {"estimator": list(results), "threshold": quantiles}))
 
 
 def _estimates(

@@ -88,13 +88,13 @@ def return_levels(
     )
     drawn = {
         "return_level": (
-            ("method", "return_period"),
+            ("estimator", "return_period"),
             [one["return_level"].values for one in results.values()],
         ),
-        "status": ("method", [one["status"].item() for one in results.values()]),
+        "status": ("estimator", [one["status"].item() for one in results.values()]),
         "observed": ("observed_period", observed),
     }
-    coords = {"method": list(results), "return_period": periods, "observed_period": observed_periods}
+    coords = {"estimator": list(results), "return_period": periods, "observed_period": observed_periods}
     return Drawing(ax, artists, xr.Dataset(drawn | limits, coords))
 
 
