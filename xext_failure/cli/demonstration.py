@@ -1,5 +1,6 @@
 """Carries out the demo."""
 
+import shlex
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,18 +24,22 @@ def demonstrate(folder: Path, overwrite: bool, **grid: int) -> None:
         checked_output(folder / name, [], overwrite) for name in ("synthetic.nc", "risk.nc", "risk.png")
     )
     (folder / _MARK).touch()
-    click.echo(f"Writing {grid['years']} years of SYNTHETIC daily rain and wind to {folder / data.name}")
-    write(simulate.synthetic_grid(**grid), data)
     click.echo(
-        f"xext-failure joint {folder / data.name} --x rain --y wind --return-period 10 10 -o {folder / output.name}"
+        f"Writing {grid['years']} years of SYNTHETIC rain and wind on an island to {folder / data.name}"
     )
+    write(simulate.synthetic_grid(**grid), data)
+    source, target = (shlex.quote(str(folder / path.name)) for path in (data, output))
+    click.echo("Analysing them as this command would:")
+    click.echo(f"  xext-failure joint {source} --x rain --y wind --return-period 10 10 -o {target}")
     risk = run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
     click.echo(_against_truth(risk))
     if find_spec("matplotlib"):
         import_module("xext_failure.plot").overview(risk, picture)
         click.echo(f"Wrote {folder / output.name} and {folder / picture.name}")
     else:
-        click.echo(f"Wrote {folder / output.name}. For a picture too: pip install 'xext-failure[plot]'")
+        click.echo(
+            f'Wrote {folder / output.name}. For a picture too, run pip install ".[plot]" in the clone.'
+        )
     click.echo(count_by_status(risk))
 
 
@@ -47,7 +52,9 @@ def _against_truth(risk: xr.Dataset) -> str:
     truth = simulate.synthetic_truth(risk["level_x"], risk["level_y"])
     low, high = np.nanquantile(risk["joint_return_period"], [0.05, 0.95])
     lines = [
-        f"10-year rain and 10-year wind strike together every {low:,.0f} to {high:,.0f} years (9 cells in 10).",
+        "",
+        "10-year rain and 10-year wind strike on the same day",
+        f"once in {low:,.0f} to {high:,.0f} years, in 9 of 10 land cells. The sea has no data.",
         "The data are synthetic, so the true daily chance of passing those levels is known:",
         f"{'':24}{'median estimate/truth':>23}{'typical error':>16}",
     ]
@@ -59,6 +66,6 @@ def _against_truth(risk: xr.Dataset) -> str:
     }
     for name, (estimate, exact) in guesses.items():
         logs = np.log(estimate / exact)
-        factor = f"factor {np.exp(np.nanmedian(np.abs(logs))):.2f}"
+        factor = f"factor {np.exp(np.nanmedian(np.abs(logs))):.3g}"
         lines.append(f"  {name:22}{np.exp(np.nanmedian(logs)):>23.3g}{factor:>16}")
-    return "\n".join(lines)
+    return "\n".join([*lines, ""])
