@@ -12,13 +12,17 @@ def data():
 
 
 def test_counts_and_predictions_are_those_of_the_plain_calls(data):
-    found = data.xext.backtest("x", "y", probability=(0.01, 0.02), method=["auto", "structure"], eta="hill_gpd", folds=3)
+    found = data.xext.backtest(
+        "x", "y", probability=(0.01, 0.02), method=["auto", "structure"], eta="hill_gpd", folds=3
+    )
     x, y = (1 - stats.rankdata(data[name], axis=1) / 7306 for name in "xy")
     np.testing.assert_array_equal(found.observed.squeeze(), ((x < 0.01) & (y < 0.02)).sum(axis=1))
     for method, options in (("auto", {}), ("structure", {"eta": "hill_gpd"})):
 
         def chance(part, method=method, options=options):
-            return part.xext.failure_probability("x", "y", probability=(0.01, 0.02), method=method, **options).probability
+            return part.xext.failure_probability(
+                "x", "y", probability=(0.01, 0.02), method=method, **options
+            ).probability
 
         np.testing.assert_allclose(found.predicted.sel(estimator=method).squeeze(), 7305 * chance(data))
         fold = (data.time.dt.year - 1981) % 3

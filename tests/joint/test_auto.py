@@ -25,7 +25,9 @@ def error(data, model, target, **options):
 @pytest.mark.parametrize("models", [simulate.MODELS, OTHERS], ids=["standard", "others"])
 @pytest.mark.parametrize("setting", simulate.SETTINGS.values(), ids=simulate.SETTINGS)
 def test_it_beats_the_best_of_the_papers_estimators(models, setting):
-    rivals = [{"method": m, "eta": eta} for m in ("empirical", "structure") for eta in ("ml_gpd", "hill_empirical")]
+    rivals = [
+        {"method": m, "eta": eta} for m in ("empirical", "structure") for eta in ("ml_gpd", "hill_empirical")
+    ]
     errors = []
     for model in models.values():
         data = simulate.dataset(model, 20, setting.steps)
@@ -47,7 +49,9 @@ def test_it_is_positive_falling_and_symmetric(model, decimals):
     assert (inner.diff("target_x") < 0).all()
     assert (inner.diff("target_y") < 0).all()
     other = swapped.xext.failure_probability(probability=(chances, chances)).probability
-    np.testing.assert_array_equal(found.transpose("cell", "target_x", "target_y"), other.transpose("cell", "target_y", "target_x"))
+    np.testing.assert_array_equal(
+        found.transpose("cell", "target_x", "target_y"), other.transpose("cell", "target_y", "target_x")
+    )
 
 
 def test_an_empty_joint_tail_is_flagged():

@@ -30,12 +30,18 @@ SPOILED = {
 }
 CALLS = {
     **{
-        method: lambda data, method=method: data.xext.failure_probability("x", "y", return_period=10, method=method)
+        method: lambda data, method=method: data.xext.failure_probability(
+            "x", "y", return_period=10, method=method
+        )
         for method in JOINT_METHODS
     },
     "levels": lambda data: data.xext.failure_probability("x", "y", level=(1, 6), window="2D", kendall=True),
-    "paper margins": lambda data: data.xext.failure_probability("x", "y", return_period=10, margins="extremal_index"),
-    "interval": lambda data: data.xext.failure_probability("x", "y", return_period=10, ci="normal", n_boot=20),
+    "paper margins": lambda data: data.xext.failure_probability(
+        "x", "y", return_period=10, margins="extremal_index"
+    ),
+    "interval": lambda data: data.xext.failure_probability(
+        "x", "y", return_period=10, ci="normal", n_boot=20
+    ),
     "curve": lambda data: data.xext.return_curve("x", "y", 10, n_points=5),
     "saved": lambda data: data.xext.fit("x", "y").xext.failure_probability(return_period=10),
     "dependence": lambda data: data.xext.tail_dependence("x", "y"),
@@ -65,7 +71,8 @@ def test_bad_cells(clean, call, variable):
 
 @pytest.mark.parametrize("method", JOINT_METHODS)
 def test_a_desert_gets_an_answer(method):
-    model = simulate.gaussian(0.7)
+    # The exponent measure assumes asymptotic dependence.
+    model = simulate.logistic(1.6) if method == "exponent_measure" else simulate.gaussian(0.7)
     data = simulate.dataset(model, 21, 14610)
     data["x"] = np.maximum(data.x + np.log(0.03), 0)
     found = data.xext.failure_probability("x", "y", probability=(1e-3, 1e-3), method=method)

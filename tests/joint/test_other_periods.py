@@ -40,7 +40,9 @@ def test_against_exact_copula_values(r, method):
         "kendall_return_period": 1 / (1 - (1 - kendall_of_logistic(either, r)) ** 365.25),
     }
     for name, value in exact.items():
-        assert found[name].median() == pytest.approx(value, rel=0.03 if "or" in name.split("_") else 0.15), name
+        assert found[name].median() == pytest.approx(value, rel=0.03 if "or" in name.split("_") else 0.15), (
+            name
+        )
     assert (found.or_return_period <= found.kendall_return_period).all()
     assert (found.kendall_return_period <= found.joint_return_period).all()
 
@@ -64,7 +66,9 @@ def assert_round_trip(data, x, y, **options):
     return curve
 
 
-@pytest.mark.parametrize("options", [{}, {"window": "2D"}, {"tail": ("upper", "lower")}, {"method": "copula_pot"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"window": "2D"}, {"tail": ("upper", "lower")}, {"method": "copula_pot"}], ids=str
+)
 def test_a_curve_returns_its_period(options):
     assert_round_trip(simulate.synthetic_grid(2, 2).round(1), "rain", "wind", **options)
 
@@ -79,7 +83,9 @@ def test_a_curve_of_waves_and_wind(shared):
 def test_the_curve_and_design_point_of_a_normal_pair():
     model = simulate.gaussian(0.6)
     first, second = simulate.sample(model, 15, 29220, memory=(0, 0))
-    data = xr.Dataset({"x": (("cell", "t"), -special.ndtri(first)), "y": (("cell", "t"), -special.ndtri(second))})
+    data = xr.Dataset(
+        {"x": (("cell", "t"), -special.ndtri(first)), "y": (("cell", "t"), -special.ndtri(second))}
+    )
     curve = data.xext.return_curve("x", "y", 10, obs_per_year=365).median("cell")
     daily = 1 - 0.9 ** (1 / 365)
     for x, y in zip(curve.level_x[::10], curve.level_y[::10], strict=True):

@@ -21,7 +21,13 @@ def grid():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "options",
-    [{}, {"margins": "gev", "tail": ("upper", "lower")}, {"window": "2D", "months": [12, 1, 2]}, {"margins": "acer"}, {"margins": "extremal_index"}],
+    [
+        {},
+        {"margins": "gev", "tail": ("upper", "lower")},
+        {"window": "2D", "months": [12, 1, 2]},
+        {"margins": "acer"},
+        {"margins": "extremal_index"},
+    ],
     ids=str,
 )
 @pytest.mark.parametrize("store", ["fit.nc", "fit.zarr"])

@@ -91,7 +91,9 @@ def test_eta_and_chi_match_r(shared, expected, quantile):
     found = data.xext.tail_dependence("wave", "surge", dim="index", threshold=float(quantile))
     eta, chi = case["eta"][quantile]["ties_average"], case["chi"][quantile]["evd_ties_average"]
     assert found.eta.sel(estimator="hill_empirical") == pytest.approx(eta["hill"], rel=1e-9)
-    assert found.eta.sel(estimator="ml_empirical") == pytest.approx(min(eta["gpd"]["polished"]["shape"], 1), abs=1e-5)
+    assert found.eta.sel(estimator="ml_empirical") == pytest.approx(
+        min(eta["gpd"]["polished"]["shape"], 1), abs=1e-5
+    )
     assert found.chi == pytest.approx(chi["chi"]["value"], rel=1e-9)
     assert found.chibar == pytest.approx(chi["chibar"]["value"], rel=1e-9)
 

@@ -39,7 +39,10 @@ def test_chunks_order_and_scheduler_change_no_bit(data, method):
 
 @every_method
 def test_a_lower_tail_is_the_upper_tail_of_the_negative(data, method):
-    upper, lower = ask(data, method=method), ask(data.assign(y=-data.y), method=method, tail=("upper", "lower"))
+    upper, lower = (
+        ask(data, method=method),
+        ask(data.assign(y=-data.y), method=method, tail=("upper", "lower")),
+    )
     xr.testing.assert_equal(upper.assign(level_y=-upper.level_y), lower)
 
 
@@ -70,14 +73,19 @@ def test_frequent_targets_agree_with_the_count(data, method, chances):
 def test_a_variable_with_itself_returns_its_own_period(margins, memory):
     data = simulate.dataset(simulate.gaussian(0), 15, 14610, memory=(memory, 0))
     for method in ("auto", "empirical"):
-        found = data.xext.failure_probability("x", "x", return_period=(50, 50), margins=margins, method=method)
+        found = data.xext.failure_probability(
+            "x", "x", return_period=(50, 50), margins=margins, method=method
+        )
         assert found.joint_return_period.median() == pytest.approx(50, rel=0.15)
 
 
 @pytest.mark.parametrize("margins", ["decluster", "extremal_index", "gev"])
 def test_the_three_kinds_of_target_are_one(data, margins):
     first = ask(data, margins=margins)
-    for target in ({"level": (first.level_x, first.level_y)}, {"probability": (first.probability_x, first.probability_y)}):
+    for target in (
+        {"level": (first.level_x, first.level_y)},
+        {"probability": (first.probability_x, first.probability_y)},
+    ):
         again = data.xext.failure_probability("x", "y", margins=margins, **target)
         xr.testing.assert_allclose(again, first, rtol=1e-7, atol=0)
 
@@ -97,7 +105,10 @@ def test_lists_add_dimensions(data):
 
 def test_a_threshold_value_is_its_quantile(data):
     values = tuple(data[name].quantile(0.93, "time").drop_vars("quantile") for name in "xy")
-    by_value, by_order = ask(data, threshold_value=values, method="gpd"), ask(data, threshold=0.93, method="gpd")
+    by_value, by_order = (
+        ask(data, threshold_value=values, method="gpd"),
+        ask(data, threshold=0.93, method="gpd"),
+    )
     xr.testing.assert_allclose(by_value[CHANCES], by_order[CHANCES], rtol=0.05, atol=0)
 
 
@@ -110,7 +121,9 @@ def test_an_axis_without_dates_gives_chances_only(data):
     bare = data.drop_vars("time")
     found = bare.xext.failure_probability("x", "y", probability=(1e-3, 1e-3))
     assert "joint_return_period" not in found
-    xr.testing.assert_equal(found.probability, data.xext.failure_probability("x", "y", probability=1e-3).probability)
+    xr.testing.assert_equal(
+        found.probability, data.xext.failure_probability("x", "y", probability=1e-3).probability
+    )
     assert ask(bare, obs_per_year=365.25).joint_return_period.notnull().all()
 
 
@@ -131,6 +144,11 @@ def test_no_call_computes(data, no_compute):
 
 def test_results_say_how_they_were_made(data):
     found = ask(data.assign(x=data.x.assign_attrs(units="m")), method="gpd", threshold=0.92)
-    assert {"method": "gpd", "eta": "ml_gpd", "threshold": 0.92, "margins": "decluster"}.items() <= found.attrs.items()
+    assert {
+        "method": "gpd",
+        "eta": "ml_gpd",
+        "threshold": 0.92,
+        "margins": "decluster",
+    }.items() <= found.attrs.items()
     assert (found.level_x.units, found.joint_return_period.units) == ("m", "year")
     assert all(variable.long_name for variable in found.data_vars.values())

@@ -35,10 +35,14 @@ def test_the_chance_per_step_is_the_observed_share(grids, grid, x, y, tail):
     assert itself.joint_return_period.median() == pytest.approx(10, rel=0.15)
 
 
-@pytest.mark.parametrize(("grid", "x", "y", "events"), [("ncep", "pr", "SLP", 140), ("w5e5", "tas", "hurs", 55)])
+@pytest.mark.parametrize(
+    ("grid", "x", "y", "events"), [("ncep", "pr", "SLP", 140), ("w5e5", "tas", "hurs", 55)]
+)
 def test_the_default_predicts_the_joint_count(grids, grid, x, y, events):
     data = grids[grid][[x, y]].dropna("time")
     found = data.xext.failure_probability(x, y, probability=(0.003, 0.003), tail=("upper", "lower"))
-    observed = ((data[x] > data[x].quantile(0.997, "time")) & (data[y] < data[y].quantile(0.003, "time"))).sum()
+    observed = (
+        (data[x] > data[x].quantile(0.997, "time")) & (data[y] < data[y].quantile(0.003, "time"))
+    ).sum()
     assert observed == pytest.approx(events, rel=0.1)
     assert 1 / 1.5 < found.probability.sum() * data.time.size / observed < 1.5

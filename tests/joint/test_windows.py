@@ -7,6 +7,9 @@ import xarray as xr
 from xext_failure import simulate
 from xext_failure.joint.methods import JOINT_METHODS
 
+# Every family of copula_pot is symmetric, which a series and its running maximum are not.
+CAN_BE_LOPSIDED = [{"method": method} for method in JOINT_METHODS if method != "copula_pot"]
+
 
 @pytest.fixture(scope="module")
 def independent():
@@ -23,7 +26,7 @@ def ask(data, **options):
 
 
 @pytest.mark.parametrize("window", ["3D", ("0D", "2D"), "10D"])
-@pytest.mark.parametrize("options", [{}, {"method": "empirical"}, {"margins": "extremal_index"}], ids=str)
+@pytest.mark.parametrize("options", [*CAN_BE_LOPSIDED, {"margins": "extremal_index"}], ids=str)
 def test_a_delayed_copy_returns_the_period(delayed, window, options):
     assert ask(delayed, window=window, **options).joint_return_period.median() == pytest.approx(10, rel=0.2)
 
@@ -37,7 +40,9 @@ def test_a_window_that_misses_the_delay_does_not(delayed, window):
 def test_independent_series_are_not_amplified(independent, window):
     found, plain = ask(independent, window=window), ask(independent)
     assert 2 / 3 < found.amplification.median() < 1.5
-    xr.testing.assert_equal(found[["level_x", "level_y", "probability_x"]], plain[["level_x", "level_y", "probability_x"]])
+    xr.testing.assert_equal(
+        found[["level_x", "level_y", "probability_x"]], plain[["level_x", "level_y", "probability_x"]]
+    )
 
 
 @pytest.mark.parametrize("method", JOINT_METHODS)
@@ -53,7 +58,10 @@ def test_no_window_reaches_across_a_gap_or_a_member(independent):
     # y repeats x two days later, but the day between is never observed.
     data = independent.isel(cell=slice(9))
     data = data.assign(y=data.x.shift(time=2)).isel(time=slice(2, None))
-    for gappy in (data.where(np.arange(data.time.size) % 4 < 2), data.isel(time=np.arange(data.time.size) % 4 < 2)):
+    for gappy in (
+        data.where(np.arange(data.time.size) % 4 < 2),
+        data.isel(time=np.arange(data.time.size) % 4 < 2),
+    ):
         assert ask(gappy, window="2D").joint_return_period.median() > 100
     assert ask(data, window="2D").joint_return_period.median() < 12
 

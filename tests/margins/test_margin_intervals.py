@@ -142,7 +142,6 @@ def test_forms_on_exactly_normal_replicates(form):
     sides = np.array([-1.96, 1.96])
     assert_allclose(limits(0, replicates, Quantity()), sides, atol=0.01)
     assert_allclose(limits(0, replicates, Quantity(), 10), sides / 1.96 * 2.262 * np.sqrt(10 / 9), atol=0.01)
-    assert_allclose(limits(0, replicates - 0.3, Quantity(corrects_bias=True)), sides + 0.3, atol=0.01)
     stretched = np.where(replicates > 0, 3 * replicates, replicates)
     assert_allclose(limits(0, stretched, Quantity(skewed=True)), sides * [1, 3], atol=0.02)
     assert_allclose(limits(1e-4, 1e-4 * np.exp(replicates), PROBABILITY), 1e-4 * np.exp(sides), rtol=0.01)

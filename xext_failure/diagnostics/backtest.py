@@ -65,28 +65,54 @@ def backtest(
     names = list(method) if method is not None and is_several(method) else [method or DEFAULT_METHOD]
     methods, chances = _methods(names, chosen), _chances(probability)
     if all(name == "auto" for name in names):
-        refuse(chosen, ThresholdOptions.__optional_keys__, "to a backtest of method='auto', which has no threshold")
+        refuse(
+            chosen,
+            ThresholdOptions.__optional_keys__,
+            "to a backtest of method='auto', which has no threshold",
+        )
     if isinstance(chosen.get("threshold"), str):
-        raise ValueError("threshold= takes a quantile here, such as 0.9: a backtest fits no margins to choose it for")
+        raise ValueError(
+            "threshold= takes a quantile here, such as 0.9: a backtest fits no margins to choose it for"
+        )
     record = record_from(dataset, [x, y], chosen)
     if record.timeline.has_years:
         record.require_years("a backtest")
     parameters, _ = threshold_parameters(chosen, record, DEPENDENCE_QUANTILE)
-    axes = {"target": xr.DataArray(np.arange(chances.shape[1], dtype=np.int32), dims="target", attrs={"long_name": "number of the target"})}
+    axes = {
+        "target": xr.DataArray(
+            np.arange(chances.shape[1], dtype=np.int32),
+            dims="target",
+            attrs={"long_name": "number of the target"},
+        )
+    }
     if is_several(method):
-        axes = {"estimator": xr.DataArray(names, dims="estimator", attrs={"long_name": "joint method"}), **axes}
+        axes = {
+            "estimator": xr.DataArray(names, dims="estimator", attrs={"long_name": "joint method"}),
+            **axes,
+        }
     outputs = {
         "observed": Output("observed joint exceedances", dims=("target",)),
         "predicted": Output("joint exceedances predicted from the whole record", dims=tuple(axes)),
         "predicted_held_out": Output("joint exceedances predicted from the other years", dims=tuple(axes)),
     }
-    function = partial(kernel.backtest, methods=methods, chances=chances, folds=whole_number("folds", folds, 2, 50))
+    function = partial(
+        kernel.backtest, methods=methods, chances=chances, folds=whole_number("folds", folds, 2, 50)
+    )
     result = map_cells(record, Estimator(function, outputs), parameters, axes)
     for name, values in zip("xy", chances, strict=True):
-        result.coords[f"probability_{name}"] = ("target", values, {"long_name": f"top share of {name}", "units": "1"})
+        result.coords[f"probability_{name}"] = (
+            "target",
+            values,
+            {"long_name": f"top share of {name}", "units": "1"},
+        )
     cell_dims = [dim for dim in result["status"].dims if any(dim in one.dims for one in record.variables)]
     settings = {**chosen, "method": names, "folds": folds}
-    return describe(result.assign(_pooled(result, cell_dims)), record, f"Backtest of {record.label(0)} and {record.label(1)}", settings)
+    return describe(
+        result.assign(_pooled(result, cell_dims)),
+        record,
+        f"Backtest of {record.label(0)} and {record.label(1)}",
+        settings,
+    )
 
 
 def _methods(names: Sequence[Any], options: Mapping[str, Any]) -> list[Dependence]:
@@ -96,7 +122,9 @@ def _methods(names: Sequence[Any], options: Mapping[str, Any]) -> list[Dependenc
     owned = [choose("method", name, JOINT_METHODS).options.keys() for name in names]
     claimed = set().union(*owned)
     return [
-        dependence_of(name, {key: value for key, value in options.items() if key in own or key not in claimed})
+        dependence_of(
+            name, {key: value for key, value in options.items() if key in own or key not in claimed}
+        )
         for name, own in zip(names, owned, strict=True)
     ]
 
@@ -105,10 +133,16 @@ def _chances(probability: Any) -> Floats:
     probability = _CHANCES if probability is None else probability
     each = for_each("probability", probability, 2) if isinstance(probability, tuple) else (probability,) * 2
     if any(isinstance(one, xr.DataArray) for one in each):
-        raise ValueError("probability= takes numbers here, not a DataArray: all cells are tested at the same ranks")
-    p1, p2 = (np.atleast_1d(numbers("probability", one, 0, 1, "it is a chance per time step")) for one in each)
+        raise ValueError(
+            "probability= takes numbers here, not a DataArray: all cells are tested at the same ranks"
+        )
+    p1, p2 = (
+        np.atleast_1d(numbers("probability", one, 0, 1, "it is a chance per time step")) for one in each
+    )
     if p1.size != p2.size and 1 not in (p1.size, p2.size):
-        raise ValueError(f"probability= has {p1.size} values for x and {p2.size} for y: give as many for each")
+        raise ValueError(
+            f"probability= has {p1.size} values for x and {p2.size} for y: give as many for each"
+        )
     return np.array(np.broadcast_arrays(p1, p2))
 
 
@@ -122,6 +156,11 @@ def _pooled(result: xr.Dataset, cell_dims: Sequence[Hashable]) -> dict[str, xr.V
         total.attrs = {"long_name": f"{counts.attrs['long_name']}, in all cells", "units": "1"}
     observed = pooled["observed_pooled"]
     for name in ("", "_held_out"):
-        pooled[f"ratio{name}_pooled"] = ratio = pooled[f"predicted{name}_pooled"] / observed.where(observed > 0)
-        ratio.attrs = {"long_name": f"predicted{name.replace('_', ' ')} over observed, in all cells", "units": "1"}
+        pooled[f"ratio{name}_pooled"] = ratio = pooled[f"predicted{name}_pooled"] / observed.where(
+            observed > 0
+        )
+        ratio.attrs = {
+            "long_name": f"predicted{name.replace('_', ' ')} over observed, in all cells",
+            "units": "1",
+        }
     return pooled

@@ -51,7 +51,11 @@ def failure_probability(
         pair.require_smooth("kendall=True")
     outputs = _outputs(pair, kendall) | dict(JOINT_METHODS[pair.method].outputs)
     if not pair.per_year:
-        outputs = {name: one for name, one in outputs.items() if one.units not in ("year", "year-1") or name.startswith("level")}
+        outputs = {
+            name: one
+            for name, one in outputs.items()
+            if one.units not in ("year", "year-1") or name.startswith("level")
+        }
     question, depth = Failure(target.kind, pair.signs, kendall), target.depth(pair.per_year, pair.window)
     title = "Joint failure probability"
     return source.ask(title, question, outputs, target.parameters, depth=depth, **target.settings)
@@ -73,8 +77,8 @@ def _outputs(pair: PairFacts, kendall: bool) -> dict[str, Output]:
         "extremal_index": Output("extremal index of the joint failures"),
         "probability_x": Output(f"probability per step that {x} fails", quantity=PROBABILITY),
         "probability_y": Output(f"probability per step that {y} fails{near}", quantity=PROBABILITY),
-        "level_x": Output(f"failure level of {x}", units[0], quantity=level_quantity(signs[0])),
-        "level_y": Output(f"failure level of {y}", units[1], quantity=level_quantity(signs[1])),
+        "level_x": Output(f"failure level of {x}", units[0], quantity=level_quantity(signs[0], skewed=True)),
+        "level_y": Output(f"failure level of {y}", units[1], quantity=level_quantity(signs[1], skewed=True)),
         "return_period_x": Output(f"return period of {x} alone", "year"),
         "return_period_y": Output(f"return period of {y} alone", "year"),
         "probability_y_given_x": Output(

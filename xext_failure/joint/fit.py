@@ -22,7 +22,12 @@ from xext_failure.margins.model import fit_outputs
 
 
 def fit(
-    dataset: xr.Dataset, x: Hashable, y: Hashable, *, method: str = DEFAULT_METHOD, **options: Unpack[PairOptions]
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    method: str = DEFAULT_METHOD,
+    **options: Unpack[PairOptions],
 ) -> xr.Dataset:
     """Fit a pair once. The result survives netCDF and Zarr, and answers as the data would.
 
@@ -64,7 +69,9 @@ def _axis(dim: str, values: Any, long_name: str) -> xr.DataArray:
 
 def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
     outputs = {
-        "log_probability": Output("log of the joint probability per step", "1", ("node_x", "node_y"), np.float32),
+        "log_probability": Output(
+            "log of the joint probability per step", "1", ("node_x", "node_y"), np.float32
+        ),
         "joint_extremal_index": Output("extremal index of the joint failures"),
     }
     for suffix, name, units in zip("xy", pair.names, pair.units, strict=True):
@@ -73,7 +80,9 @@ def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
             "knot_level": Output("frequent level", units, ("knot",)),
             "knot_probability": Output("chance per step of the frequent level", dims=("knot",)),
         }
-        outputs |= {f"{key}_{suffix}": replace(one, long_name=f"{name}: {one.long_name}") for key, one in own.items()}
+        outputs |= {
+            f"{key}_{suffix}": replace(one, long_name=f"{name}: {one.long_name}") for key, one in own.items()
+        }
     if pair.window > 1:
         outputs["widening"] = Output("windows that fail over steps that fail", dims=("chance",))
     return outputs
@@ -89,11 +98,15 @@ class PairFit:
     def pair(self) -> PairFacts:
         attrs = self.saved.attrs
         names, window = [attrs["name_x"], attrs["name_y"]], int(attrs["window_steps"])
-        return PairFacts(names, self.saved.units, self.saved.signs, "auto", window, attrs.get("steps_per_year"))
+        return PairFacts(
+            names, self.saved.units, self.saved.signs, "auto", window, attrs.get("steps_per_year")
+        )
 
     def require_years(self) -> None:
         if not self.pair.per_year:
-            raise ValueError("a return period needs years, and this fit has none: fit again with obs_per_year=")
+            raise ValueError(
+                "a return period needs years, and this fit has none: fit again with obs_per_year="
+            )
 
     def ask(
         self,
@@ -109,22 +122,39 @@ class PairFit:
         choose("margins", margin.name, MARGIN_METHODS)
         stored = _outputs(pair, margin)
         fit = self.saved.variables(stored).transpose(..., "node_x", "node_y")
-        own_axes = {"node_x": SHARES.size, "node_y": SHARES.size, "knot": KNOTS, "chance": windows.CHANCES.size}
+        own_axes = {
+            "node_x": SHARES.size,
+            "node_y": SHARES.size,
+            "knot": KNOTS,
+            "chance": windows.CHANCES.size,
+        }
         if any(fit.sizes.get(dim, size) != size for dim, size in own_axes.items()):
-            raise ValueError(f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again")
+            raise ValueError(
+                f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again"
+            )
         function = partial(pair_fit.answer, margin=margin, signs=pair.signs, question=question)
         result = map_fit(fit, function, outputs, targets, axes or {})
         return self.saved.describe(result, f"{title} of {pair.names[0]} and {pair.names[1]}", **settings)
 
 
 def source_of(
-    dataset: xr.Dataset, x: Hashable | None, y: Hashable | None, method: str | None, options: Mapping[str, Any]
+    dataset: xr.Dataset,
+    x: Hashable | None,
+    y: Hashable | None,
+    method: str | None,
+    options: Mapping[str, Any],
 ) -> PairData | PairFit:
     if not is_fit(dataset):
         if x is None or y is None:
-            raise ValueError(f"name the two variables, x and y, from {', '.join(map(str, dataset.data_vars))}")
+            raise ValueError(
+                f"name the two variables, x and y, from {', '.join(map(str, dataset.data_vars))}"
+            )
         return PairData.of(dataset, x, y, method, options)
-    saved = PairFit(SavedFit.open(dataset, "pair", {"method": None if method == "auto" else method, **options}))
+    saved = PairFit(
+        SavedFit.open(dataset, "pair", {"method": None if method == "auto" else method, **options})
+    )
     if (x, y) != (None, None) and [str(x), str(y)] != list(saved.pair.names):
-        raise ValueError(f"this is a fit of {' and '.join(saved.pair.names)}, in that order: leave the names out")
+        raise ValueError(
+            f"this is a fit of {' and '.join(saved.pair.names)}, in that order: leave the names out"
+        )
     return saved

@@ -46,7 +46,9 @@ class PairFacts:
     def require_smooth(self, purpose: str) -> None:
         if not JOINT_METHODS[self.method].smooth:
             smooth = " or ".join(name for name, one in JOINT_METHODS.items() if one.smooth)
-            raise ValueError(f"{purpose} needs a smooth surface, which method={self.method!r} lacks: use {smooth}")
+            raise ValueError(
+                f"{purpose} needs a smooth surface, which method={self.method!r} lacks: use {smooth}"
+            )
 
 
 @dataclass(frozen=True)

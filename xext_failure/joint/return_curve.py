@@ -37,16 +37,24 @@ def return_curve(
     """
     if return_period is None:
         raise ValueError("give the curve's return_period= in years, such as 100")
-    target = along(periods(return_period), "return_period", {"long_name": "joint return period", "units": "year"})
+    target = along(
+        periods(return_period), "return_period", {"long_name": "joint return period", "units": "year"}
+    )
     source = source_of(dataset, x, y, method, given(options, JointOptions, "return_curve"))
     source.require_years()
     pair, curve = source.pair, Curve(whole_number("n_points", n_points, 3, 10_000), source.pair.signs)
     pair.require_smooth("a return curve")
     outputs = {}
     for suffix, name, units, sign in zip("xy", pair.names, pair.units, pair.signs, strict=True):
-        quantity = level_quantity(sign)
-        outputs[f"level_{suffix}"] = Output(f"level of {name} on the curve", units, ("point",), quantity=quantity)
+        quantity = level_quantity(sign, skewed=True)
+        outputs[f"level_{suffix}"] = Output(
+            f"level of {name} on the curve", units, ("point",), quantity=quantity
+        )
         outputs[f"probability_{suffix}"] = Output(f"probability per step that {name} fails", dims=("point",))
-        outputs[f"design_{suffix}"] = Output(f"{name} at the most likely design point", units, quantity=quantity)
-    point = xr.DataArray(np.arange(n_points, dtype=np.int32), dims="point", attrs={"long_name": "point of the curve"})
+        outputs[f"design_{suffix}"] = Output(
+            f"{name} at the most likely design point", units, quantity=quantity
+        )
+    point = xr.DataArray(
+        np.arange(n_points, dtype=np.int32), dims="point", attrs={"long_name": "point of the curve"}
+    )
     return source.ask("Return curve", curve, outputs, {"target": target}, {"point": point})

@@ -24,6 +24,7 @@ def backtest(
         return np.minimum(shares, np.minimum(p1, p2)[:, None]) * steps[:, None, None]
 
     whole, held_out = Pair(sample, parameters), 0.0
+    whole.flag_ties()
     found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
     # The folds reuse the whole record's scratch arrays, so nothing may be asked of it after this.
     for fold in range(folds):
@@ -35,7 +36,11 @@ def backtest(
 
 def _without(sample: Sample, fold: int, folds: int) -> Sample:
     values = sample.workspace.array("training", (2, *sample.steps.slot.shape))
-    count, slot, edges = np.zeros_like(sample.steps.count), sample.scratch("training slot", np.int32), sample.steps.year_edges.copy()
+    count, slot, edges = (
+        np.zeros_like(sample.steps.count),
+        sample.scratch("training slot", np.int32),
+        sample.steps.year_edges.copy(),
+    )
     steps, status = Steps(count, slot, edges, sample.steps.per_year), sample.status.copy()
     _leave_out(sample.values(0), sample.values(1), sample.steps, fold, folds, values, steps)
     training = Sample(values, steps, status, sample.depth, sample.window, sample.workspace)
@@ -44,7 +49,9 @@ def _without(sample: Sample, fold: int, folds: int) -> Sample:
 
 
 @kernel
-def _leave_out(x: Floats, y: Floats, steps: Steps, fold: int, folds: int, values: Floats, kept: Steps) -> None:
+def _leave_out(
+    x: Floats, y: Floats, steps: Steps, fold: int, folds: int, values: Floats, kept: Steps
+) -> None:
     """Drop every `folds`-th observed year. What it leaves is a gap."""
     for cell in range(steps.count.size):
         edges, n, observed = steps.year_edges[cell], 0, 0

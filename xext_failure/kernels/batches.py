@@ -76,11 +76,13 @@ def allocate(outputs: Mapping[str, Output], cells: int, sizes: Mapping[str, int]
 
 def store(found: Arrays, status: NDArray[Any], outputs: Mapping[str, Output], results: Arrays) -> None:
     """Write a batch's results, so that a failure always gives NaN, and NaN always has a status."""
-    estimates = []
+    estimates, categories = [], []
     for name in found.keys() & outputs.keys():
         target = results[name]
         target[...] = found[name].reshape(target.shape)
-        if target.dtype.kind == "f":
+        if "flag_values" in outputs[name].attrs:
+            categories.append(target)
+        elif target.dtype.kind == "f":
             estimates.append(target)
             if not outputs[name].may_be_nan:
                 unexplained = np.isnan(target.reshape(status.size, -1)).any(axis=1) & (status & FAILURES == 0)
@@ -89,6 +91,8 @@ def store(found: Arrays, status: NDArray[Any], outputs: Mapping[str, Output], re
     if failed.any():
         for target in estimates:
             target[failed] = np.nan
+        for target in categories:
+            target[failed] = 0
     results["status"][...] = status
 
 

@@ -29,11 +29,6 @@ def helper(function: Function) -> Function:
     return _compile(function, None, no_cpython_wrapper=True)
 
 
-def reduction(function: Function) -> Function:
-    """Compile a helper whose sums may be reordered, which lets LLVM vectorise them. NaN stays honest."""
-    return _compile(function, None, no_cpython_wrapper=True, fastmath={"reassoc", "nsz"})
-
-
 def _compile(function: Function, folder: str | None, **flags: Any) -> Function:
     # numba reads the folder while it decorates. Other packages keep theirs.
     config: Any = numba.config

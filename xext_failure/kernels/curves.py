@@ -50,7 +50,9 @@ class Curve:
         low = np.zeros_like(high)
         for _ in range(_BISECTIONS):
             middle = 0.5 * (low + high)
-            often = _joint_rate(model, most[0] * np.exp(-middle * across), most[1] * np.exp(-middle * up)) > rate
+            often = (
+                _joint_rate(model, most[0] * np.exp(-middle * across), most[1] * np.exp(-middle * up)) > rate
+            )
             low, high = np.where(often, middle, low), np.where(often, high, middle)
         return most[0] * np.exp(-low * across), most[1] * np.exp(-low * up)
 
@@ -61,7 +63,9 @@ def _joint_rate(model: PairModel, p1: Floats, p2: Floats) -> Floats:
 
 def _density(model: PairModel, p1: Floats, p2: Floats, most: list[Floats]) -> Floats:
     """The joint density in the data's units, averaged over a box from half to twice each chance."""
-    (x0, x1), (y0, y1) = ((0.5 * p, np.minimum(2 * p, limit)) for p, limit in zip((p1, p2), most, strict=True))
+    (x0, x1), (y0, y1) = (
+        (0.5 * p, np.minimum(2 * p, limit)) for p, limit in zip((p1, p2), most, strict=True)
+    )
     mass = sum(
         sign * model.both(a, b)["probability"]
         for sign, a, b in ((1, x1, y1), (-1, x0, y1), (-1, x1, y0), (1, x0, y0))

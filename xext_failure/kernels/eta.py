@@ -39,6 +39,8 @@ def estimate_eta(pair: Pair, name: str) -> Floats:
     estimator, scale = ETA_ESTIMATORS[name]
     # Dry days would fill the tail of T. Scaling a margin leaves η as it is, and keeps them out.
     first, second = (np.minimum(pair.above_mass_point(v) / np.sqrt(pair.p0), 1) for v in (0, 1))
+    if pair.has_window:  # likewise for the steps that a window holds by chance
+        first = np.minimum(first, second * pair.narrowing)
     ranked = pair.structure(scale, (first, second), depth_for(pair, pair.p0))
     eta = estimator(pair, ranked, quantile(ranked, 1 - pair.p0 * first * second))
     pair.sample.flag((eta > 1) | (eta < _LEAST), CLIPPED_TO_BOUND)

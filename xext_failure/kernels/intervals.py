@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from xext_failure.kernels.compile import Floats, Ints
+from xext_failure.kernels.compile import Floats
 from xext_failure.kernels.resampling import Scheme
 
 Form = Literal["percentile", "normal", "delta", "profile"]
@@ -20,7 +20,6 @@ class Quantity:
     most: float = np.inf
     logarithmic: bool = False  # whether a normal interval belongs on the log scale
     risky_side: Literal["lower", "upper"] = "upper"  # the limit that a one-sided interval gives
-    corrects_bias: bool = False  # move the limits against the replicates' median bias (Efron's BC)
     skewed: bool = False  # a normal interval is centred on the median, with one deviation for each side
 
 
@@ -30,8 +29,8 @@ PERIOD = Quantity(1, logarithmic=True, risky_side="lower")
 COEFFICIENT = Quantity(0, 1)
 
 
-def level_quantity(sign: float) -> Quantity:
-    return Quantity(risky_side="upper" if sign > 0 else "lower")
+def level_quantity(sign: float, skewed: bool = False) -> Quantity:
+    return Quantity(risky_side="upper" if sign > 0 else "lower", skewed=skewed)
 
 
 @dataclass(frozen=True)
@@ -85,19 +84,10 @@ class Interval:
         return np.clip(lower, quantity.least, quantity.most), np.clip(upper, quantity.least, quantity.most)
 
 
-def _percentile(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) -> tuple[Floats, Floats]:
+def _percentile(estimate: Floats, replicates: Floats, z: float, _: Quantity) -> tuple[Floats, Floats]:
     ordered, m = np.sort(replicates, axis=0), len(replicates)
-    shift = np.zeros(estimate.shape)
-    if quantity.corrects_bias:
-        below = (replicates < estimate).sum(axis=0) + 0.5 * (replicates == estimate).sum(axis=0)
-        shift = 2 * special.ndtri((below + 0.5) / (m + 1))
-
-    def beyond(z: Floats) -> Ints:
-        return np.clip(((m + 1) * special.ndtr(-z) - 0.5).astype(int), 0, m - 1)[None]
-
-    lower = np.take_along_axis(ordered, beyond(z - shift), 0)[0]
-    upper = np.take_along_axis(ordered, m - 1 - beyond(z + shift), 0)[0]
-    return np.minimum(lower, estimate), np.maximum(upper, estimate)
+    beyond = min(max(int((m + 1) * special.ndtr(-z) - 0.5), 0), m - 1)
+    return np.minimum(ordered[beyond], estimate), np.maximum(ordered[m - 1 - beyond], estimate)
 
 
 def _normal(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) -> tuple[Floats, Floats]:
@@ -122,6 +112,4 @@ def _spread(estimate: Floats, replicates: Floats, z: float, quantity: Quantity) 
     else:
         centre, below = estimate, replicates.std(axis=0, ddof=1)
         above = below
-    if quantity.corrects_bias:
-        centre = 2 * estimate - np.median(replicates, axis=0)
     return np.stack([centre - z * below, centre + z * above])

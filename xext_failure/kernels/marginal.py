@@ -14,8 +14,8 @@ from xext_failure.kernels.clusters import annual_index
 from xext_failure.kernels.compile import Floats, kernel
 from xext_failure.kernels.margins import Fit, Margin, MarginMethod, columns
 from xext_failure.kernels.mirroring import mirrored_fit
-from xext_failure.kernels.resampling import Replicates
 from xext_failure.kernels.ranking import Ranked, count_above
+from xext_failure.kernels.resampling import Replicates
 from xext_failure.kernels.sample import Sample
 
 KNOTS = 64

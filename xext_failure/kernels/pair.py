@@ -15,6 +15,7 @@ from xext_failure.kernels.status import FAILURES, HEAVY_TIES
 
 Scale = Literal["empirical", "gpd"]
 DEPENDENCE_QUANTILE = 0.9
+_FEWEST_EXTREMES = 80
 _MASS_POINT = 0.05  # the share of a record that one value must hold
 
 
@@ -50,10 +51,25 @@ class Pair:
         windows.slide(self.sample.ranked(1), self.sample.steps.slot, *self.sample.window, best, widened)
         return best, widened
 
+    @cached_property
+    def widening(self) -> Floats:
+        """How many times more windows than steps pass the level of each of `windows.CHANCES`."""
+        per_year = self.sample.steps.per_year
+        return windows.widening(self.sample.ranked(1), self.ranked(1), per_year, windows.CHANCES)
+
+    @cached_property
+    def narrowing(self) -> Floats:
+        """Scales x's share of extremes, so that x is as rare as the y which make the windows extreme."""
+        if not self.has_window:
+            return np.ones(self.size)
+        enough = np.minimum(_FEWEST_EXTREMES / (self.count * self.share(0)), 1)
+        return np.fmax(1 / self.widening.max(axis=1), enough)
+
     def threshold(self, variable: int) -> Floats:
         """The level above which a variable counts as extreme for the dependence."""
         value = threshold_of(self.parameters, variable).value
-        return quantile(self.ranked(variable), 1 - self.share(variable)) if value is None else value
+        share = self.share(variable) * (self.narrowing if variable == 0 else 1)
+        return quantile(self.ranked(variable), 1 - share) if value is None else value
 
     def share(self, variable: int) -> Floats:
         """1 minus the threshold's quantile."""
@@ -79,6 +95,12 @@ class Pair:
         self.status |= status & ~HEAVY_TIES
         names = ("sigma", "xi", "neg_log_likelihood", "extremal_index", "n_exceedances")
         return {"threshold": level, **dict(zip(names, table, strict=False))}
+
+    def flag_ties(self) -> None:
+        """For a call that fits no margins, which would otherwise raise this caution."""
+        for variable in (0, 1):
+            ranked = self.sample.ranked(variable)
+            peaks.flag_ties(ranked, quantile(ranked, 1 - self.share(variable)), self.status)
 
     def tail_fit(self, variable: int) -> Fit:
         return self.once(

@@ -34,6 +34,10 @@ def answer(
         return Marginal(margin.method, columns(oriented(fit, sign)), theta, lambda _: knots)
 
     surface, theta = TableSurface(stored["log_probability"]), stored["joint_extremal_index"][:, None]
-    model = PairModel(marginal("x", signs[0]), marginal("y", signs[1]), surface, theta, stored.get("widening"))
-    targets = {name: values.astype(np.float64) for name, values in stored.items() if name.startswith("target")}
+    model = PairModel(
+        marginal("x", signs[0]), marginal("y", signs[1]), surface, theta, stored.get("widening")
+    )
+    targets = {
+        name: values.astype(np.float64) for name, values in stored.items() if name.startswith("target")
+    }
     return question(cells, model, targets)

@@ -35,11 +35,8 @@ class PairModel:
         cls, sample: Sample, parameters: Mapping[str, Floats], margin: Margin, dependence: Dependence
     ) -> "PairModel":
         x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
-        pair, widening = Pair(sample, parameters), None
-        if pair.has_window:
-            widening = windows.widening(
-                sample.ranked(1), pair.ranked(1), sample.steps.per_year, windows.CHANCES
-            )
+        pair = Pair(sample, parameters)
+        widening = pair.widening if pair.has_window else None
         return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening)
 
     @property

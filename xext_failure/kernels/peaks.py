@@ -22,6 +22,14 @@ def has_heavy_ties(falling: Floats) -> bool:
 
 
 @kernel
+def flag_ties(ranked: Ranked, threshold: Floats, status: Ints) -> None:
+    for cell in range(status.size):
+        top, depth = ranked.top[cell], ranked.depth[cell]
+        if depth and has_heavy_ties(top[: max(count_above(top, depth, threshold[cell]), min(4, depth))]):
+            status[cell] |= HEAVY_TIES
+
+
+@kernel
 def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints) -> Floats:
     """The excesses that `fit` uses, as (batch, most) with NaN in the unused columns."""
     counts = np.zeros(status.size, np.int64)

@@ -15,6 +15,7 @@ _WANTED_EXTREMES = 20
 
 def summarise(sample: Sample, parameters: Arrays, estimator: str, t: Floats, ratio: Floats) -> Arrays:
     pair = Pair(sample, parameters or _default_thresholds(sample))
+    pair.flag_ties()
     eta = np.stack([estimate_eta(pair, name) for name in ETA_ESTIMATORS], axis=1)
     pickands = pickands_function(pair, estimator, np.append(t, ratio / (1 + ratio)))
     stable = (1 + ratio) * pickands[:, t.size :]

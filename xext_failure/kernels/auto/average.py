@@ -41,6 +41,9 @@ def _put_in_order(counts: Floats, blur: Floats) -> int:
         for j in range(FIRST_NODE, i):
             if order == 0 and counts[i, j] != counts[j, i]:
                 order = 1 if counts[i, j] > counts[j, i] else -1
+    for i in range(FIRST_NODE, NODES):
+        if order == 0 and blur[0, i] != blur[1, i]:
+            order = 1 if blur[0, i] > blur[1, i] else -1
     for i in range(NODES if order < 0 else 0):
         blur[0, i], blur[1, i] = blur[1, i], blur[0, i]
         for j in range(i):

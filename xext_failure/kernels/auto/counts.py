@@ -48,8 +48,12 @@ def joint_counts(x: Ranked, y: Ranked, first: int, status: Ints, counts: Floats,
         if status[cell] & FAILURES:
             continue
         n, a, b = x.count[cell], x.place[cell], y.place[cell]
-        end_a = np.uint32(_classify(x.top[cell], x.depth[cell], n, first, classes[0], cuts[0], inside[0], blur[cell, 0]))
-        end_b = np.uint32(_classify(y.top[cell], y.depth[cell], n, first, classes[1], cuts[1], inside[1], blur[cell, 1]))
+        end_a = np.uint32(
+            _classify(x.top[cell], x.depth[cell], n, first, classes[0], cuts[0], inside[0], blur[cell, 0])
+        )
+        end_b = np.uint32(
+            _classify(y.top[cell], y.depth[cell], n, first, classes[1], cuts[1], inside[1], blur[cell, 1])
+        )
         found = np.uint64(0)
         for row in range(np.uint64(n)):
             rows[found] = row
@@ -82,5 +86,7 @@ def joint_counts(x: Ranked, y: Ranked, first: int, status: Ints, counts: Floats,
                 c, v = cuts[1, j], inside[1, j]
                 # Written so that swapping x and y gives the same bits.
                 edges = u * (through[c] - above[c]) + v * (above[c + 1] - above[c])
-                counts[cell, i, j] = above[c] + edges + u * v * (through[c + 1] - through[c] - above[c + 1] + above[c])
+                counts[cell, i, j] = (
+                    above[c] + edges + u * v * (through[c + 1] - through[c] - above[c + 1] + above[c])
+                )
     return run_length

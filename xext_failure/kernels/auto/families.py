@@ -92,7 +92,7 @@ def _common_driver(driver: Floats, noise: Callable[[Floats], Floats], loads: Flo
         passes = noise(np.interp(-np.log(_P), rarity, levels[:, 0]) - load * driver)
         given.append(passes * _P / (passes @ weights)[:, None])
     near = [(i, j) for i, j in product(range(len(loads)), repeat=2) if abs(i - j) in (0, 1, 3)]
-    return [(given[i] * weights) @ given[j].T for i, j in near]
+    return [np.minimum((given[i] * weights) @ given[j].T, np.minimum(_P, _Q)) for i, j in near]
 
 
 def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> Floats:
