@@ -3,19 +3,10 @@
 import numpy as np
 
 from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.gathering import SPARE, rows_in_both_tops
 from xext_failure.kernels.loading import Steps
 from xext_failure.kernels.ranking import Ranked, select
 from xext_failure.kernels.status import FAILURES
-
-
-@helper
-def exceedance_rows(place: Ints, k: int, rows: Ints) -> Ints:
-    """The steps that hold the k greatest values, in time order. `rows` needs one spare element."""
-    found, limit = np.uint64(0), np.uint32(k)
-    for row in range(place.size):
-        rows[found] = row
-        found += np.uint64(place[row] < limit)
-    return rows[: int(found)]
 
 
 @helper
@@ -64,7 +55,7 @@ def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> F
     """
     result = np.full(status.size, np.nan)
     peaks = np.empty(steps.year_edges.shape[1], np.int64)
-    tally = np.empty(first.place.shape[1] + 2, np.int64)
+    room = np.empty((2, first.place.shape[1] + SPARE), np.int64)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
@@ -87,18 +78,16 @@ def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> F
         used = max(int(0.5 * worth + 0.5), min(int(worth + 0.5), 5))
         while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell], n // 4):
             used -= 1
-        result[cell] = _index_from_years(x, y, peaks[:years], used, worth, tally) if used > 1 else 1.0
+        result[cell] = _index_from_years(x, y, peaks[:years], used, worth, room) if used > 1 else 1.0
     return result
 
 
 @helper
-def _index_from_years(x: Ints, y: Ints, peaks: Ints, used: int, worth: float, tally: Ints) -> float:
-    lowest = np.uint32(peaks[used - 1])
+def _index_from_years(x: Ints, y: Ints, peaks: Ints, used: int, worth: float, room: Ints) -> float:
+    lowest, tally = peaks[used - 1], room[0]
     tally[: lowest + 2] = 0
-    for row in range(x.size):
-        place = max(x[row], y[row])
-        if place <= lowest:
-            tally[place + 1] += 1
+    for row in rows_in_both_tops(x, lowest + 1, y, lowest + 1, room[1]):
+        tally[max(x[row], y[row]) + 1] += 1
     for place in range(lowest + 1):
         tally[place + 1] += tally[place]
     expected = observed = wait = 0.0

@@ -13,9 +13,12 @@ from xext_failure.kernels.status import (
     NO_DATA,
     SHORT_RECORD,
 )
+from xext_failure.kernels.vectors import prefetch
 
 MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
+_LINE = 64  # bytes in a cache line
+_ROWS, _AHEAD = 4, 32  # the steps that are copied together, and how far ahead they are asked for
 
 # Fill values that files commonly leave undeclared.
 _FILLS = np.array(
@@ -67,29 +70,41 @@ class Steps(NamedTuple):
 def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
     """Copy (batch, time) data, in the order that it lies in memory."""
     batch, length = raw.shape
-    if abs(raw.strides[1]) <= abs(raw.strides[0]) or batch == 1:
+    if abs(raw.strides[1]) <= abs(raw.strides[0]) or abs(raw.strides[1]) <= _LINE:
         for cell in range(batch):
             for row in range(length):
                 values[cell, row] = sign * raw[cell, row]
-    else:
-        for row in range(length):
-            for cell in range(batch):
-                values[cell, row] = sign * raw[cell, row]
+        return
+    # Each map lies on another page, where the processor does not read ahead by itself.
+    address, across, along = np.intp(raw.ctypes.data), raw.strides[0], raw.strides[1]
+    lowest, whole = address + min((batch - 1) * across, 0), length - length % _ROWS
+    for start in range(0, whole, _ROWS):
+        for row in range(start + _AHEAD, start + _AHEAD + _ROWS):
+            for offset in range(0, (batch - 1) * abs(across) + _LINE, max(_LINE, abs(across))):
+                prefetch(lowest + row * along + offset)
+        for cell in range(batch):
+            for i in range(np.uint64(_ROWS)):
+                values[cell, np.uint64(start) + i] = sign * raw[cell, np.uint64(start) + i]
+    for row in range(whole, length):
+        for cell in range(batch):
+            values[cell, row] = sign * raw[cell, row]
 
 
 @helper
-def _extent(x: Floats) -> tuple[float, float]:
-    """The least and greatest value that is not NaN, in two lanes to hide the latency of each comparison."""
-    low, high, other_low, other_high = np.inf, -np.inf, np.inf, -np.inf
-    half = (x.size + 1) // 2
-    rest = x[x.size - half :]
-    for i in range(half):
-        a, b = x[i], rest[i]
-        low = a if a < low else low
-        high = a if a > high else high
-        other_low = b if b < other_low else other_low
-        other_high = b if b > other_high else other_high
-    return min(low, other_low), max(high, other_high)
+def _extent(x: Floats, lanes: Floats) -> tuple[float, float]:
+    """The least and greatest value that is not NaN. Keeping several of each lets LLVM vectorise the search."""
+    low, high = lanes[0], lanes[1]
+    for i in range(low.size):
+        low[i], high[i] = np.inf, -np.inf
+    for start in range(0, x.size, low.size):
+        part = x[start : start + low.size]
+        for i in range(part.size):
+            value = part[i]
+            low[i], high[i] = value if value < low[i] else low[i], value if value > high[i] else high[i]
+    least, greatest = np.inf, -np.inf
+    for i in range(min(low.size, x.size)):
+        least, greatest = min(least, low[i]), max(greatest, high[i])
+    return least, greatest
 
 
 @helper
@@ -123,11 +138,11 @@ def _is_fill(x: Floats, extreme: float, sign: float) -> bool:
 
 
 @helper
-def _blank_invalid(x: Floats, sign: float) -> bool:
+def _blank_invalid(x: Floats, sign: float, lanes: Floats) -> bool:
     """Turn infinities and undeclared fills into NaN, and say whether there were any."""
     found = False
     while True:
-        low, high = _extent(x)
+        low, high = _extent(x, lanes)
         if low > high:
             return found
         bad = high if _is_fill(x, high, sign) else low if _is_fill(x, low, sign) else np.nan
@@ -164,12 +179,12 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
     seen_on_axis = np.zeros(seen.size, np.uint8)
     for row in range(length):
         seen_on_axis[calendar.phase[row]] = 1
-    valid_before = np.empty(length + 1, np.int64)
+    valid_before, lanes = np.empty(length + 1, np.int64), np.empty((2, min(length, 256)))
     for cell in range(batch):
         missing = 0
         for v in range(variables):
             missing = max(missing, _count_missing(values[v, cell]))
-            if missing < length and _blank_invalid(values[v, cell], signs[v]):
+            if missing < length and _blank_invalid(values[v, cell], signs[v], lanes):
                 status[cell] |= INVALID_VALUES
                 missing = max(missing, 1)
         slot, n = steps.slot[cell], 0

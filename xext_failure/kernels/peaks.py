@@ -3,8 +3,9 @@
 import numpy as np
 
 from xext_failure.kernels import gpd
-from xext_failure.kernels.clusters import cluster_peaks, exceedance_rows, intervals_index
+from xext_failure.kernels.clusters import cluster_peaks, intervals_index
 from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.gathering import SPARE, rows_in_top
 from xext_failure.kernels.ranking import Ranked, count_above
 from xext_failure.kernels.status import FAILURES, HEAVY_TIES
 
@@ -40,10 +41,10 @@ def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, sta
     for count in counts:
         most = max(most, int(count))
     result = np.full((status.size, most), np.nan)
-    room, waits = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
+    room, waits = np.empty(slot.shape[1] + SPARE, np.int64), np.empty(slot.shape[1])
     for cell in range(status.size):
         place = ranked.place[cell, : ranked.count[cell] if counts[cell] else 0]
-        rows = exceedance_rows(place, counts[cell], room)
+        rows = rows_in_top(place, counts[cell], room)
         if decluster:
             rows = cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)
         for i in range(rows.size):
@@ -56,7 +57,7 @@ def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: 
     """Rows σ, ξ, the negative log-likelihood, θ, the number of exceedances and the number fitted."""
     result = np.full((6, status.size), np.nan)
     result[4:] = 0
-    room, excess = np.empty(slot.shape[1] + 1, np.int64), np.empty(slot.shape[1])
+    room, excess = np.empty(slot.shape[1] + SPARE, np.int64), np.empty(slot.shape[1])
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
@@ -64,7 +65,7 @@ def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: 
         k = count_above(top, ranked.depth[cell], threshold[cell])
         if has_heavy_ties(top[: max(k, min(4, ranked.depth[cell]))]):
             status[cell] |= HEAVY_TIES
-        rows = exceedance_rows(place, k, room)
+        rows = rows_in_top(place, k, room)
         theta = intervals_index(rows)
         if decluster:
             rows = cluster_peaks(rows, place, slot[cell], theta, excess)

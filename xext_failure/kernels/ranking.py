@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.gathering import SPARE, rows_reaching
 from xext_failure.kernels.status import FAILURES
 
 _PROBES = 512
@@ -79,15 +80,6 @@ def _cut(x: Floats, share: float, probes: Floats) -> float:
 
 
 @helper
-def _gather(x: Floats, cut: float, rows: Ints) -> int:
-    k = np.uint64(0)
-    for row in range(x.size):
-        rows[k] = row
-        k += np.uint64(x[row] >= cut)
-    return int(k)
-
-
-@helper
 def _radix_pass(source: Ints, target: Ints, offsets: Ints, shift: int) -> None:
     total = 0
     for bucket in range(_BUCKETS):
@@ -151,7 +143,7 @@ def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Floats, offse
 def rank(values: Floats, share: float, status: Ints, ranked: Ranked) -> None:
     """Rank at least the top `share` of each series."""
     length = values.shape[1]
-    rows, spare = np.empty(length + 1, np.int64), np.empty(length, np.int64)
+    rows, spare = np.empty(length + SPARE, np.int64), np.empty(length, np.int64)
     scaled, probes = np.empty(length, np.float32), np.empty(_PROBES)
     offsets = np.empty((2, _BUCKETS), np.uint32)
     for cell in range(values.shape[0]):
@@ -160,9 +152,9 @@ def rank(values: Floats, share: float, status: Ints, ranked: Ranked) -> None:
             continue
         n = ranked.count[cell]
         x, top, place = values[cell, :n], ranked.top[cell], ranked.place[cell]
-        k = _gather(x, _cut(x, share, probes), rows)
+        k = rows_reaching(x, _cut(x, share, probes), rows).size
         if k < min(share * n + 2, n):
-            k = _gather(x, -np.inf, rows)
+            k = rows_reaching(x, -np.inf, rows).size
         _sort(x, rows[:k], top[:k], spare[:k], scaled, offsets)
         ranked.depth[cell] = k
         for row in range(n):

@@ -1,5 +1,6 @@
 """A batch of cells, or of one cell's bootstrap replicates, in the form that every estimator takes."""
 
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -19,7 +20,7 @@ class Workspace:
         self._arrays: dict[Hashable, NDArray[Any]] = {}
 
     def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        size = int(np.prod(shape))
+        size = math.prod(shape)
         if name not in self._arrays or self._arrays[name].size < size:
             self._arrays[name] = np.empty(size, dtype)
         return self._arrays[name][:size].reshape(shape)

@@ -4,6 +4,7 @@ import numpy as np
 
 from xext_failure.kernels.auto.nodes import NODES
 from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.gathering import SPARE, rows_in_both_tops
 from xext_failure.kernels.ranking import Ranked, tie_group
 from xext_failure.kernels.status import FAILURES
 
@@ -41,23 +42,17 @@ def joint_counts(x: Ranked, y: Ranked, first: int, status: Ints, counts: Floats,
     Tied steps are spread evenly over their ranks. Returns the mean length of a run of joint exceedances.
     """
     length = x.place.shape[1]
-    rows, classes = np.empty(length + 1, np.uint32), np.empty((2, length + 1), np.uint8)
+    rows, classes = np.empty(length + SPARE, np.int64), np.empty((2, length + 1), np.uint8)
     cuts, inside = np.empty((2, NODES), np.int64), np.empty((2, NODES))
     table, run_length = np.empty((2 * NODES + 1, 2 * NODES + 1), np.int32), np.empty(status.size)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
         n, a, b = x.count[cell], x.place[cell], y.place[cell]
-        end_a = np.uint32(
-            _classify(x.top[cell], x.depth[cell], n, first, classes[0], cuts[0], inside[0], blur[cell, 0])
-        )
-        end_b = np.uint32(
-            _classify(y.top[cell], y.depth[cell], n, first, classes[1], cuts[1], inside[1], blur[cell, 1])
-        )
-        found = np.uint64(0)
-        for row in range(np.uint64(n)):
-            rows[found] = row
-            found += np.uint64((a[row] < end_a) & (b[row] < end_b))
+        top_a, top_b = x.top[cell], y.top[cell]
+        end_a = _classify(top_a, x.depth[cell], n, first, classes[0], cuts[0], inside[0], blur[cell, 0])
+        end_b = _classify(top_b, y.depth[cell], n, first, classes[1], cuts[1], inside[1], blur[cell, 1])
+        found = rows_in_both_tops(a[:n], end_a, b[:n], end_b, rows).size
 
         height, width = cuts[0, first] + 2, cuts[1, first] + 2
         for i in range(height):
@@ -67,12 +62,12 @@ def joint_counts(x: Ranked, y: Ranked, first: int, status: Ints, counts: Floats,
         high_a, high_b, shifted = cuts[0, _RUN_NODE], cuts[1, _RUN_NODE], table[1:, 1:]
         for k in range(found):
             row = rows[k]
-            class_a, class_b = classes[0, a[row]], classes[1, b[row]]
+            class_a, class_b = classes[0, a[np.uint64(row)]], classes[1, b[np.uint64(row)]]
             shifted[class_a, class_b] += 1
             high = (class_a < high_a) & (class_b < high_b)
             steps += high
             runs += high & (row != previous + 1)
-            previous = np.int64(row) if high else previous
+            previous = row if high else previous
         run_length[cell] = (steps + 5) / (runs + 5)
         for i in range(1, height):
             total = 0
