@@ -53,11 +53,11 @@ def backtest(
     }
     shifts = np.linspace(-0.4, 0.4, len(predicted) + 2)[1:-1]
     for index, method in enumerate(counts["estimator"].values.tolist()):
-        style: dict[str, Any] = {"color": colour(index), "label": method, "clip_on": False, "zorder": 3}
+        style: dict[str, Any] = {"color": colour(index), "label": method, "zorder": 3}
+        style |= {"clip_on": False, "in_layout": False}  # a count of 0 lies on the axis
         (artists[method],) = ax.plot(at + shifts[index], predicted[index], marker(index), **style)
     _count_axis(ax, np.concatenate([lower, upper, predicted.ravel()]))
-    shares = zip(*(np.ravel(counts[f"probability_{one}"]) for one in "xy"), strict=True)
-    ax.set_xticks(at, ["\n".join(dict.fromkeys(map(cell.percent, both))) for both in shares])
+    ax.set_xticks(at, target_names(counts, "\n"))
     ax.set_xlim(-0.6, at.size - 0.4)
     what = source.attrs.get("title", "Backtest")
     if status.size == 1:
@@ -72,6 +72,12 @@ def backtest(
     return Drawing(ax, artists, counts)
 
 
+def target_names(result: xr.Dataset, between: str) -> list[str]:
+    """The top share of x, and that of y if it differs."""
+    shares = zip(*(np.ravel(result[f"probability_{one}"]) for one in "xy"), strict=True)
+    return [between.join(dict.fromkeys(map(cell.percent, both))) for both in shares]
+
+
 def _summed(result: xr.Dataset, name: str) -> xr.Dataset:
     """Summed anew, as the result's own sums still hold the cells that a selection has dropped."""
     if result.sizes.get("threshold", 1) > 1:
@@ -80,7 +86,9 @@ def _summed(result: xr.Dataset, name: str) -> xr.Dataset:
     if "target" not in counts.dims:
         counts = counts.expand_dims("target")
     if "estimator" not in counts.dims:
-        method = str(counts["estimator"].item() if "estimator" in counts.coords else result.attrs.get("method"))
+        method = str(
+            counts["estimator"].item() if "estimator" in counts.coords else result.attrs.get("method")
+        )
         counts = counts.drop_vars("estimator", errors="ignore")
         counts["predicted"] = counts["predicted"].expand_dims(estimator=[method])
     return counts.transpose(..., "target")

@@ -16,6 +16,9 @@ _SETTINGS = (
     "threshold_value",
     "tail",
     "months",
+    "year_start",
+    "weights",
+    "rule",
     "window",
     "pool",
     "ci",
@@ -68,4 +71,4 @@ def value(cell: xr.Dataset, name: str) -> str:
     ]
     if ends != ["…", "…"]:
         text += f" ({ends[0]} to {ends[1]})"
-    return f"{text} {labels.pretty_units(variable.attrs.get('units'))}".strip()
+    return f"{text} {labels.pretty_units(labels.units_of(variable))}".strip()

@@ -20,6 +20,9 @@ _METHODS = ("auto", "empirical", "gpd", "structure", "conditional", "copula_pot"
 _THRESHOLDS = (0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98)
 _COMPARED = ("probability", "joint_return_period", "amplification", "eta")
 _REACH = 1000  # the axis ends this factor from the estimates' median, at most
+_WITHOUT_THRESHOLD = "auto"
+_ARROW: dict[str, Any] = {"linestyle": "none", "markersize": 8, "markeredgewidth": 0.3}
+_DOWN, _UP = ({"marker": symbol, **_ARROW} for symbol in (r"$\downarrow$", r"$\uparrow$"))
 
 
 def concordance(
@@ -36,8 +39,9 @@ def concordance(
     """Each joint method's estimate against the threshold. Believe a value where they are level and agree.
 
     The target and the options are those of `failure_probability`; `ci=` adds the first method's band.
-    `variable` is `probability`, `joint_return_period`, `amplification` or `eta`. This is the concordance zone
-    of Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), figures 18 and 19.
+    `variable` is `probability`, `joint_return_period`, `amplification` or `eta`. `auto` has no threshold for
+    the dependence, so its default answer is drawn as a dashed line. This is the concordance zone of
+    Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), figures 18 and 19.
 
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
@@ -66,29 +70,31 @@ def concordance(
         is_low, is_high = values < middle / _REACH, values > middle * _REACH
         ax.update_datalim([(quantiles[0], middle), (quantiles[-1], middle)])
     shown = np.where(is_low | is_high, np.nan, values)
-    is_doubtful = (status != 0) & ~np.isnan(shown)
+    is_doubtful = (status != 0) & ~np.isnan(shown) & [[name != _WITHOUT_THRESHOLD] for name in results]
     for i, name in enumerate(results):
         label = cell.with_flags(name, status[i] & FAILURES) if np.isnan(values[i]).all() else name
         style: dict[str, Any] = {"color": colour(i), "markersize": 4.5, "zorder": 3 if i else 4}
-        (artists[name],) = ax.plot(
-            quantiles, shown[i], marker=marker(i), lw=1.2 if i else 2.2, label=label, **style
-        )
+        if name == _WITHOUT_THRESHOLD:
+            label = labels.lines(cell.with_flags(f"{name}, no threshold", status[i]), width=28)
+            (artists[name],) = ax.plot(quantiles, shown[i], "--", lw=2, label=label, **style)
+        else:
+            (artists[name],) = ax.plot(quantiles, shown[i], marker=marker(i), lw=1.2, label=label, **style)
         ax.plot(
             quantiles[is_doubtful[i]], shown[i, is_doubtful[i]], marker(i), markerfacecolor="white", **style
         )
-        for symbol, height, off in (
-            ("v", 0.015 * (i + 1), is_low[i]),
-            ("^", 1 - 0.015 * (i + 1), is_high[i]),
-        ):
+        for arrow, height, off in ((_DOWN, 0.02 + 0.015 * i, is_low[i]), (_UP, 0.98 - 0.015 * i, is_high[i])):
             if off.any():
-                ax.plot(
-                    quantiles[off], [height] * off.sum(), symbol, transform=ax.get_xaxis_transform(), **style
-                )
+                at = quantiles[off], [height] * off.sum()
+                ax.plot(*at, transform=ax.get_xaxis_transform(), color=colour(i), **arrow)
     if is_doubtful.any():
-        ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4.5, label="doubtful")
-    for symbol, off, label in (("v", is_low, "below the axis, or 0"), ("^", is_high, "above the axis, or ∞")):
+        label = labels.lines(labels.flagged("doubtful", status[is_doubtful]), width=28)
+        ax.plot([], [], "o", color=INK, markerfacecolor="white", markersize=4.5, label=label)
+    for arrow, off, label in (
+        (_DOWN, is_low, "below the axis, or 0"),
+        (_UP, is_high, "above the axis, or ∞"),
+    ):
         if off.any():
-            ax.plot([], [], symbol, color=INK, markersize=4.5, label=label)
+            ax.plot([], [], color=INK, label=label, **arrow)
             ax.margins(y=0.15)
     if f"{variable}_lower" in first and not np.isnan(shown).all():
         lower, upper = (first[f"{variable}_{side}"].fillna(first[variable]) for side in ("lower", "upper"))
@@ -109,7 +115,10 @@ def _estimates(
     for name, own in by_method.items():
         if results:
             own = {key: value for key, value in own.items() if key not in IntervalOptions.__optional_keys__}
-        found = failure_probability(pair, x, y, method=name, threshold=quantiles.tolist(), **own)
+        if name == _WITHOUT_THRESHOLD:
+            found = failure_probability(pair, x, y, method=name, **own).expand_dims(threshold=quantiles)
+        else:
+            found = failure_probability(pair, x, y, method=name, threshold=quantiles.tolist(), **own)
         if found["status"].size > quantiles.size:
             raise ValueError("this picture shows one target: give two numbers, as in return_period=(10, 10)")
         results[name] = found.squeeze([dim for dim in found["status"].dims if dim != "threshold"])

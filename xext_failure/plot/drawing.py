@@ -83,7 +83,12 @@ def band(
 
 
 def bars(ax: Axes, x: Any, lower: Any, upper: Any, ink: str) -> Any:
-    return ax.vlines(x, *_within_view(ax, lower, upper), colors=ink, linewidth=1.2)
+    """A limit ends in a cap, or in an arrowhead if it lies off the axes."""
+    shown = _within_view(ax, lower, upper)
+    for ends, is_off, arrow in ((shown[0], lower < shown[0], "v"), (shown[1], upper > shown[1], "^")):
+        ax.plot(x[~is_off], ends[~is_off], "_", color=ink)
+        ax.plot(x[is_off], ends[is_off], arrow, color=ink, markersize=5, clip_on=False, in_layout=False)
+    return ax.vlines(x, shown[0], shown[1], colors=ink, linewidth=1.2)
 
 
 def _within_view(ax: Axes, lower: Any, upper: Any) -> Any:
@@ -101,7 +106,7 @@ def _within_view(ax: Axes, lower: Any, upper: Any) -> Any:
                 np.clip(ends.max() + margin, high, high + reach),
             )
         ax.set_ylim(*scale.inverted().transform([low, high]))
-    return limits.clip(*sorted(ax.get_ylim()))
+    return limits.clip(min(ax.get_ylim()), max(ax.get_ylim()))
 
 
 def note(ax: Axes, status: Any) -> None:

@@ -108,7 +108,12 @@ def acer(source: xr.DataArray | xr.Dataset, *, ax: Axes | None = None, **options
     functions = [one.isel({one["level"].dims[0]: np.argsort(one["level"].values)}) for one in functions]
     for index, one in enumerate(functions):
         name, rate = f"order {one['order'].item()}", one["acer"].where(one["acer"] > 0)
-        style = {"color": colour(index), "marker": marker(index), "markersize": 3.5, "linewidth": 1.2}
+        style: dict[str, Any] = {
+            "color": colour(index),
+            "marker": marker(index),
+            "markersize": 3.5,
+            "linewidth": 1.2,
+        }
         (artists[name],) = ax.plot(one["level"], rate, label=name, **style)
     if (result["acer"] > 0).any():
         ax.set_ylim(

@@ -11,7 +11,15 @@ import xarray as xr
 from xext_failure.kernels.status import Status
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_UNITS = {"1": "", "year": "years", "year-1": "per year", "degC": "°C", "degrees": "°"}
+_UNITS = {
+    "1": "",
+    "year": "years",
+    "yr": "years",
+    "yr-1": "per year",
+    "year-1": "per year",
+    "degC": "°C",
+    "degrees": "°",
+}
 _NAMES = {
     "xi": "shape ξ",
     "sigma": "scale σ",
@@ -24,6 +32,11 @@ _NAMES = {
     "q_value": "q-value",
     "probability": "probability per step",
     "acer": "ACER function",
+    "gamma": "ACER function",
+    "joint_return_period_future": "joint return period",
+    "observed": "joint exceedances",
+    "predicted": "joint exceedances",
+    "predicted_held_out": "joint exceedances",
     "design": "design level",
     "pickands": "A(t)",
 }
@@ -51,18 +64,30 @@ def sentence(text: Any) -> str:
     return text[0].upper() + text[1:] if re.match(r"[a-z]{2}", text) else text
 
 
-def long_name(variable: xr.DataArray) -> str:
-    return sentence(variable.attrs.get("long_name") or variable.name or "value")
+def long_name(variable: xr.DataArray, result: xr.Dataset | None = None) -> str:
+    """The names of the data behind `result` keep their case: "pr" is not "Pr"."""
+    if not (text := str(variable.attrs.get("long_name") or "")):
+        return str(variable.name or "Value")
+    names = [] if result is None else str(result.attrs.get("variables", "")).split()
+    return text if re.split("[ :]", text)[0] in names else sentence(text)
+
+
+def units_of(variable: xr.DataArray) -> Any:
+    """Levels along `variable` have their units in a coordinate."""
+    each = variable.coords.get("variable_units")
+    if each is not None and each.size == 1 and "level" in str(variable.name):
+        return each.item()
+    return variable.attrs.get("units")
 
 
 def axis_label(variable: xr.DataArray) -> str:
-    return with_units(long_name(variable), variable.attrs.get("units"))
+    return with_units(long_name(variable), units_of(variable))
 
 
 def short_label(variable: xr.DataArray) -> str:
     """The quantity and its units, for a colour bar whose title says the rest."""
     name = re.sub(r"(_[xy])?(_lower|_upper)?$", "", str(variable.name or "value"))
-    return with_units(sentence(_NAMES.get(name, name.replace("_", " "))), variable.attrs.get("units"))
+    return with_units(sentence(_NAMES.get(name, name.replace("_", " "))), units_of(variable))
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -111,7 +136,7 @@ def choice(coordinate: xr.DataArray) -> str:
 
 def choices(data: xr.DataArray | xr.Dataset, skip: Iterable[Hashable] = ()) -> list[str]:
     """The scalar coordinates, but for grid mappings and ERA5's bookkeeping."""
-    hidden = {*skip, "expver", "spatial_ref", "crs"}
+    hidden = {*skip, "expver", "spatial_ref", "crs", "variable_units"}
     return [
         choice(one)
         for name, one in data.coords.items()
@@ -123,6 +148,12 @@ def flag_names(status: Any) -> list[str]:
     """Every flag that is set anywhere, in words."""
     bits = int(np.bitwise_or.reduce(np.asarray(status, np.int64), axis=None))
     return [str(flag.name).replace("_", " ") for flag in Status if flag & bits]
+
+
+def flagged(kind: str, status: Any) -> str:
+    """Such as "doubtful: heavy ties", if the flags are few enough for a legend."""
+    names = flag_names(status)
+    return f"{kind}: {', '.join(names)}" if 0 < len(names) <= 2 else kind
 
 
 def lines(*parts: str, width: int = 58) -> str:

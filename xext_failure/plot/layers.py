@@ -81,26 +81,26 @@ def hatch_cells(ax: Any, places: Places, chosen: NDArray[np.bool_], is_dark: NDA
 
 def _outlines(ax: Any, x: Floats, y: Floats, cells: NDArray[np.bool_]) -> Path:
     rows, columns = np.nonzero(cells)
-    corners = np.stack([x, y], axis=-1)[rows[:, None] + [0, 0, 1, 1], columns[:, None] + [0, 1, 1, 0]]
+    corners = np.stack([x, y], axis=-1)[np.add.outer(rows, [0, 0, 1, 1]), np.add.outer(columns, [0, 1, 1, 0])]
     if has_projection(ax):
-        # Leave out the cells behind the globe, and keep one part of those that the map's edge cuts in two.
+        # Leave out the cells behind the globe, and make two of each that the map's edge cuts.
         corners = corners[np.isfinite(corners).all(axis=(1, 2))]
         left, right = ax.projection.x_limits
-        across = corners[..., 0]
-        side = np.where(np.median(across, axis=1, keepdims=True) > (left + right) / 2, 1, -1)
-        is_cut = np.ptp(across, axis=1, keepdims=True) > (right - left) / 2
-        beyond = is_cut & ((across - (left + right) / 2) * side < 0)
-        corners[..., 0] = np.where(beyond, side * np.abs(across).max(axis=1, keepdims=True), across)
+        is_cut = np.ptp(corners[..., 0], axis=1) > (right - left) / 2
+        west, east = corners[is_cut], corners[is_cut]
+        is_west = west[..., 0] < (left + right) / 2
+        west[~is_west, 0], east[is_west, 0] = left, right
+        corners = np.concatenate([corners[~is_cut], west, east])
     return Path.make_compound_path_from_polys(corners)
 
 
 def frame(ax: Any, places: Places) -> None:
-    """Limits, shape and ticks; and the names of a few stations."""
+    """Limits, shape and ticks."""
     x, y = _projected(ax, places.x, places.y)
-    if not places.is_mesh:
-        _name_points(ax, places, x, y)
     if places.labels:
         ax.set(xlabel=places.labels[0], ylabel=places.labels[1])
+        if places.is_to_scale and 0.2 < np.ptp(y) / np.ptp(x) < 3:
+            ax.set_aspect(1)
         return
     if not np.isfinite(x + y).any():
         return
@@ -122,26 +122,26 @@ def frame(ax: Any, places: Places) -> None:
 
 def _surround(ax: Any, x: Floats, y: Floats, stretch: float) -> None:
     """Leave room round the points, in a frame that is neither a slit nor a tower."""
-    width, height = np.nanmax(x) - np.nanmin(x), stretch * (np.nanmax(y) - np.nanmin(y))
+    width, height = float(np.nanmax(x) - np.nanmin(x)), stretch * float(np.nanmax(y) - np.nanmin(y))
     width, height = max(width, height) or 1.0, max(height, 0.6 * width) or 1.0
     for limit, values, reach, bounds in (
         (ax.set_xlim, x, width, "x_limits"),
         (ax.set_ylim, y, height / stretch, "y_limits"),
     ):
-        ends = (np.nanmin(values) + np.nanmax(values)) / 2 + reach * np.array([-0.62, 0.62])
+        ends = (np.nanmin(values) + np.nanmax(values)) / 2 + reach * np.array([-0.66, 0.66])
         limit(*(ends.clip(*getattr(ax.projection, bounds)) if has_projection(ax) else ends))
 
 
-def _name_points(ax: Any, places: Places, x: Floats, y: Floats) -> None:
+def name_points(ax: Any, places: Places, values: Floats | None) -> list[Any]:
+    """Where stations are few, each gets its name above it and its value below."""
+    x, y = _projected(ax, places.x, places.y)
+    if x.size > _MOST_NAMES:
+        return []
     names = [one for one in places.field.coords.values() if one.dtype.kind in "OSU" and one.shape == x.shape]
-    if names and x.size <= _MOST_NAMES:
-        for name, *point in zip(names[0].values, x, y, strict=True):
-            ax.annotate(
-                labels.number(name),
-                point,
-                (0, 8),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                fontsize="small",
-            )
+    texts = [(i, labels.number(name), 8, "bottom") for one in names[:1] for i, name in enumerate(one.values)]
+    if values is not None:
+        texts += [
+            (i, labels.number(one, 3), -9, "top") for i, one in enumerate(values.flat) if not np.isnan(one)
+        ]
+    style = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+    return [ax.annotate(text, (x[i], y[i]), (0, rise), va=side, **style) for i, text, rise, side in texts]

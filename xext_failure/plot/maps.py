@@ -14,14 +14,14 @@ from xext_failure.kernels.compile import Floats
 from xext_failure.kernels.status import Status
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import INK, Drawing, axes, entitle
-from xext_failure.plot.layers import HATCH, frame, has_projection, hatch_cells, paint
+from xext_failure.plot.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
 from xext_failure.plot.places import locate, place_dims, position
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import SCALES, ColourScale, colour_scale, log_ticks
 from xext_failure.plot.selection import field_of, only
 
 # The cells that have no place on the colour scale.
-GAP_COLOURS = {"no data": "#ebebeb", "failed": "#9a9a9a", "infinite": "#bfe8d9", "zero": "#bfe8d9"}
+GAP_COLOURS = {"no data": "#dedede", "failed": "#8a8a8a", "infinite": "#bfe8d9", "zero": "#bfe8d9"}
 
 
 def map(
@@ -83,8 +83,14 @@ def map(
     doubtful = (status & flags != 0) & ~gaps["no data"] & ~gaps["failed"]
     artists["hatches"] = hatch_cells(ax, places, doubtful, _is_dark(values, colouring))
     frame(ax, places)
+    if not places.is_mesh:
+        artists["names"] = name_points(
+            ax, places, None if colouring.classes else np.asarray(field[name], float)
+        )
     mapped = [one.name for which in ("longitude", "latitude") if (one := position(field, which)) is not None]
-    entitle(ax, labels.lines(labels.long_name(field[name]), ", ".join(labels.choices(field, skip=mapped))))
+    entitle(
+        ax, labels.lines(labels.long_name(field[name], field), ", ".join(labels.choices(field, skip=mapped)))
+    )
     if colorbar and not np.isnan(values).all():
         artists["colorbar"] = _colour_bar(ax, artists["cells"], colouring, field[name])
     if legend and (doubtful.any() or not np.isnan(kinds).all()):
@@ -108,7 +114,8 @@ def _with_status(field: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) 
     status = given.fillna(int(Status.no_data)).astype(np.int64)
     status = status.reduce(np.bitwise_or.reduce, [dim for dim in status.dims if dim not in dims])
     return xr.Dataset(
-        {name: values.drop_vars("status", errors="ignore"), "status": status.set_dims(values.sizes)}
+        {name: values.drop_vars("status", errors="ignore"), "status": status.set_dims(values.sizes)},
+        attrs=field.attrs,
     )
 
 
@@ -138,8 +145,11 @@ def _is_dark(values: Floats, colouring: ColourScale) -> NDArray[np.bool_]:
 
 
 def _colour_bar(ax: Axes, cells: Any, colouring: ColourScale, variable: xr.DataArray) -> Any:
-    # Inset, so that it is as tall as the map whatever the map's shape.
-    bar = ax.figure.colorbar(cells, cax=ax.inset_axes((1.03, 0, 0.04, 1)), extend=colouring.extend)
+    # Inset, so that it is as tall as the map whatever the map's shape. Its width is in inches.
+    beside = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type, unused-ignore]
+    mixed = transforms.blended_transform_factory(beside, ax.transAxes)
+    slot = ax.inset_axes((0.12, 0, 0.15, 1), transform=mixed)
+    bar = ax.figure.colorbar(cells, cax=slot, extend=colouring.extend)
     bar.outline.set_linewidth(0.5)  # type: ignore[operator, unused-ignore]
     bar.minorticks_off()
     if colouring.classes:
@@ -157,12 +167,8 @@ def _colour_bar(ax: Axes, cells: Any, colouring: ColourScale, variable: xr.DataA
 def _legend(
     ax: Axes, gaps: dict[str, NDArray[np.bool_]], status: NDArray[Any], cautions: NDArray[Any]
 ) -> Any:
-    def because(kind: str, bits: NDArray[Any]) -> str:
-        names = labels.flag_names(bits)
-        return f"{kind}: {', '.join(names)}" if 0 < len(names) <= 2 else kind
-
     failures = status[gaps["failed"]] & int(Status.failures)
-    texts = {"failed": because("failed", failures) if failures.any() else "no value"}
+    texts = {"failed": labels.flagged("failed", failures) if failures.any() else "no value"}
     keys = [
         patches.Patch(
             facecolor=GAP_COLOURS[kind], edgecolor="0.5", linewidth=0.4, label=texts.get(kind, kind)
@@ -173,7 +179,11 @@ def _legend(
     if cautions.size:
         keys.append(
             patches.Patch(
-                fill=False, edgecolor=INK, linewidth=0.4, hatch=HATCH, label=because("doubtful", cautions)
+                fill=False,
+                edgecolor=INK,
+                linewidth=0.4,
+                hatch=HATCH,
+                label=labels.flagged("doubtful", cautions),
             )
         )
     drop = 0.45 if ax.get_xlabel() else 0.25  # inches

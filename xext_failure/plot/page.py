@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from pathlib import Path
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
@@ -41,7 +42,6 @@ def overview(result: xr.Dataset, path: str | os.PathLike[str] | None = None, *, 
     drawn = panels(result, dims)
     columns = 3 if len(drawn) in (3, 5, 6) else min(len(drawn), 2)
     rows, width = -(-len(drawn) // columns), max(columns * _PANEL_SIZE[0], 7)
-    figure.set_size_inches(width, rows * _PANEL_SIZE[1] + 0.8)
     title = labels.lines(captions.title(result, dims), width=int(8 * width))
     notes = labels.lines(
         captions.settings(result), captions.counts(result["status"], dims), width=int(14 * width)
@@ -49,11 +49,22 @@ def overview(result: xr.Dataset, path: str | os.PathLike[str] | None = None, *, 
     figure.suptitle(title, x=_MARGIN / width, ha="left", fontsize="x-large", fontweight="bold")
     figure.supxlabel(notes, x=_MARGIN / width, ha="left", fontsize="small", color="0.3")
     for index, panel in enumerate(drawn):
-        panel(ax=figure.add_subplot(rows, columns, index + 1))
+        panel(ax=figure.add_subplot(rows, columns, index + 1, anchor="W"))
+    figure.set_size_inches(width, rows * max(map(_height, figure.axes)) + 0.8)
     if path is not None:
         with replacing(Path(path).expanduser()) as unfinished:
             figure.savefig(unfinished, format=ending, dpi=dpi, bbox_inches="tight")
     return figure
+
+
+def _height(ax: Axes) -> float:
+    """A wide map needs less than a whole panel."""
+    aspect = ax.get_aspect()
+    return (
+        _PANEL_SIZE[1]
+        if isinstance(aspect, str)
+        else min(3.7 * aspect * ax.get_data_ratio() + 1.3, _PANEL_SIZE[1])
+    )
 
 
 def _squeezed(result: xr.Dataset) -> tuple[xr.Dataset, tuple[Hashable, ...]]:

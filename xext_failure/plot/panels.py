@@ -20,6 +20,7 @@ Panel = Callable[..., Any]  # draws on ax=
 Dims = Sequence[Hashable]
 _MOST_PANELS = 6
 _MOST_ROWS = 16  # of the table
+_ROW_LENGTH = 66  # characters; a longer row takes two lines
 # Along these, maps differ so much that a shared scale would leave each of one colour.
 _TARGETS = ("return_period", "level", "target", "variable", "probability")
 
@@ -27,8 +28,10 @@ _TARGETS = ("return_period", "level", "target", "variable", "probability")
 def panels(result: xr.Dataset, dims: Dims) -> list[Panel]:
     """`dims` are those of the map; a single series has none."""
     own = list(_own_pictures(result, dims))
+    result = _relabelled(result)
     if dims:
-        found = [*own, *_maps(result, dims, _MOST_PANELS - len(own))]
+        mapped = _backtest_maps if "predicted_held_out" in result else _maps
+        found = [*own, *mapped(result, dims, _MOST_PANELS - len(own))]
         return found[:_MOST_PANELS] or [partial(_table, result)]
     return [partial(_table, result), *(own or _charts(result))][:_MOST_PANELS]
 
@@ -46,6 +49,19 @@ def _own_pictures(result: xr.Dataset, dims: Dims) -> Iterator[Panel]:
         yield partial(fit_checks.qq, one)
         if "stability_xi" in result:
             yield partial(fit_checks.threshold_stability, one)
+
+
+def _relabelled(result: xr.Dataset) -> xr.Dataset:
+    """With labels that mean something in place of the numbers of targets and levels."""
+    if "predicted_held_out" in result and "target" in result.dims:
+        names = [f"top {name}" for name in backtest_plot.target_names(result, " and ")]
+        return result.drop_vars(["probability_x", "probability_y"]).assign_coords(target=names)
+    if "n_conditions" in result:
+        for name in ("level", "level_x", "level_y"):
+            if name in result.data_vars and result[name].ndim == 1:
+                (point,) = result[name].dims
+                result = result.swap_dims({point: name}).drop_vars([point], errors="ignore")
+    return result
 
 
 def _sample_cell(result: xr.Dataset) -> xr.Dataset:
@@ -68,7 +84,7 @@ def _slices(field: xr.Dataset, dims: Dims, room: int) -> list[xr.Dataset]:
     if np.prod([field.sizes[dim] for dim in dims]) > room:
         varied = next(dim for dim in dims if field.sizes[dim] > 1)
         spread = np.unique(np.linspace(0, field.sizes[varied] - 1, room).round().astype(int))
-        ranges = {dim: [(field.sizes[dim] - 1) // 2] for dim in dims} | {varied: spread}
+        ranges = {dim: [(field.sizes[dim] - 1) // 2] for dim in dims} | ({varied: spread} if room > 1 else {})
     return [field.isel(dict(zip(ranges, one, strict=True))) for one in itertools.product(*ranges.values())]
 
 
@@ -81,11 +97,21 @@ def _maps(result: xr.Dataset, dims: Dims, room: int) -> Iterator[Panel]:
         own_room = room // 2 if is_pair else 1 if rank else room - min(len(names) - 1, 2)
         limits = [one for one in (f"{name}_lower", f"{name}_upper") if one in result]
         parts = _slices(result[[name, *limits, "status"]], extras[name], own_room)
-        group = [name, *limits] if rank == 0 and len(parts) <= 2 and not is_pair else [name]
+        group = [name, *limits] if rank == 0 and 3 * len(parts) <= room and not is_pair else [name]
         is_alike = not any(str(dim).startswith(_TARGETS) for dim in extras[name])
         for part in parts:
             shared = _shared_limits(parts if is_alike else [part], group)
             yield from (partial(maps.map, part, one, **shared) for one in group)
+
+
+def _backtest_maps(result: xr.Dataset, dims: Dims, room: int) -> Iterator[Panel]:
+    """The observed count beside each method's, at one target and on one scale."""
+    fixed = [dim for dim in result["observed"].dims if dim not in dims]
+    one = result.isel({dim: (result.sizes[dim] - 1) // 2 for dim in fixed})
+    parts = _slices(one, [dim for dim in ["estimator"] if dim in one.dims], room - 1)
+    shared = _shared_limits(parts, ["observed", "predicted_held_out"])
+    yield partial(maps.map, one, "observed", **shared)
+    yield from (partial(maps.map, part, "predicted_held_out", **shared) for part in parts)
 
 
 def _shared_limits(parts: list[xr.Dataset], names: list[str]) -> dict[str, Any]:
@@ -121,10 +147,15 @@ def _table(result: xr.Dataset, ax: Axes) -> None:
         if not name.endswith(("_lower", "_upper"))
         for part in _slices(result, result[name].dims, 6)
     ]
-    for row, (name, value) in enumerate(rows[:_MOST_ROWS]):
-        ax.axhspan(row - 0.5, row + 0.5, color="white" if row % 2 else "0.95", linewidth=0)
-        ax.text(0.01, row, name, va="center", fontsize="small")
-        ax.text(0.99, row, value, va="center", ha="right", fontsize="small")
+    line = 0
+    for row, (name, value) in enumerate(rows):
+        last = line + (len(name) + len(value) > _ROW_LENGTH)
+        if last >= _MOST_ROWS:
+            break
+        ax.axhspan(line - 0.5, last + 0.5, color="white" if row % 2 else "0.95", linewidth=0)
+        ax.text(0.01, line, name, va="center", fontsize="small")
+        ax.text(0.99, last, value, va="center", ha="right", fontsize="small")
+        line = last + 1
     ax.set(xlim=(0, 1), ylim=(_MOST_ROWS - 0.5, -0.5))
     ax.set_axis_off()
     entitle(ax, "Values")

@@ -20,6 +20,7 @@ _NOT_PLACES = {
     *("estimator", "test", "order", "t", "ratio", "member", "member_id", "realization", "number"),
 }
 _ACROSS = ("x", "rlon", "lon", "longitude", "i", "west_east")
+_UPWARD = ("y", "rlat", "j", "south_north")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Places:
     x: Floats  # (rows + 1, columns + 1) corners, or one position for each point
     y: Floats
     labels: tuple[str, str] | None = None  # of the axes; None for longitude and latitude
+    is_to_scale: bool = False  # those axes are a plane, such as a projection's x and y
 
     @property
     def is_mesh(self) -> bool:
@@ -64,7 +66,7 @@ def place_dims(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, ...]:
     else:
         has_status = isinstance(data, xr.Dataset) and "status" in data.variables
         cells = [dim for dim in (data["status"] if has_status else data).dims if dim not in _NOT_PLACES]
-        named = [dim for dim in cells if dim in (*_ACROSS, "y", "rlat", "j", "south_north")]
+        named = [dim for dim in cells if dim in (*_ACROSS, *_UPWARD)]
         dims = () if lon is not None and lat is not None and lon.ndim + lat.ndim == 0 else tuple(cells[-2:])
         dims = tuple(named) if len(named) == 2 else dims
     return dims[::-1] if dims and dims[0] in _ACROSS else dims
@@ -135,4 +137,4 @@ def _on_own_axes(field: xr.Dataset, dims: tuple[Hashable, ...]) -> Places:
         edges.append(_edges(np.asarray(own, float) if is_axis else np.arange(own.size, dtype=float)))
         labels.append(axis_label(own) if is_axis else f"Index of {dim}")
     x, y = np.meshgrid(*edges)
-    return Places(field, x, y, (labels[0], labels[1]))
+    return Places(field, x, y, (labels[0], labels[1]), dims[0] in _UPWARD and dims[1] in _ACROSS)

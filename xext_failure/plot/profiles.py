@@ -14,6 +14,7 @@ from xext_failure.plot.scales import log_ticks, style_of
 from xext_failure.plot.selection import whereabouts
 
 _MOST_NAMES = 30
+_SLANT: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
 
 
 def profile(ax: Axes, field: xr.Dataset, name: Hashable, dim: Hashable, scale: str | None = None) -> Drawing:
@@ -57,14 +58,13 @@ def profile(ax: Axes, field: xr.Dataset, name: Hashable, dim: Hashable, scale: s
         ax.plot([], [], "o", color=colour(0), markerfacecolor="white", label="doubtful")
     if not is_number and along.size <= _MOST_NAMES:
         names = [labels.number(one) for one in along.values]
-        slant = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"} if len("".join(names)) > 40 else {}
-        ax.set_xticks(x, names, **slant)
+        ax.set_xticks(x, names, **(_SLANT if len("".join(names)) > 40 else {}))
         ax.set_xlim(-0.5, along.size - 0.5)
     elif is_number and style_of(dim).scale == "log" and (x > 0).all():
         ax.set_xscale("log")
         log_ticks(ax.xaxis)
     elif along.dtype.kind != "f":
         ax.locator_params(axis="x", integer=True)
-    title = labels.lines(labels.long_name(variable), whereabouts(variable))
+    title = labels.lines(labels.long_name(variable, field), whereabouts(variable))
     finish_chart(ax, title, labels.axis_label(along), labels.short_label(variable))
     return Drawing(ax, artists, field)

@@ -50,7 +50,7 @@ def return_levels(
     record = record_of(series, chosen)
     longest = number("longest_period", longest_period, 2, hint="it is in years, such as 1000")
     # Even in the Gumbel variate, which follows the bend at short periods.
-    rates = np.geomspace(*-np.log1p(-1 / np.array([_SHORTEST_PERIOD, longest])), _POINTS)
+    rates = np.geomspace(-np.log1p(-1 / _SHORTEST_PERIOD), -np.log1p(-1 / longest), _POINTS)
     periods, results = -1 / np.expm1(-rates), dict[str, xr.Dataset]()
     for name, own in cell.options_by_method(method, MARGIN_METHODS, chosen, _own_options).items():
         if results:
@@ -77,7 +77,7 @@ def return_levels(
         lower, upper = (limits[name].fillna(first["return_level"].variable) for name in limits)
         artists = {"band": band(ax, periods, lower, upper, colour(0), label), **artists}
     ax.set_xlim(1, max(longest, 1.2 * observed_periods.max(initial=0)))
-    log_ticks(ax.xaxis, 10)
+    log_ticks(ax.xaxis)
     what = cell.title(f"Return levels of {record.label()}", first["status"])
     finish_chart(
         ax,

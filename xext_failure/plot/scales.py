@@ -24,13 +24,14 @@ class Style:
     colours: str
     centre: float | None = None  # of a diverging linear scale
     from_low: bool = False  # a very wide log scale keeps its low end, where the risk is
+    span: tuple[float, float] | None = None  # the values that matter, whatever the data
 
 
 # The first match holds. On a log scale, dark is the worrying end.
 _STYLES = (
     Style(r"amplification|(^|_)ratio($|_)", "ratio", "RdBu_r"),
     Style(r"^log_|^n_", "linear", "viridis"),
-    Style(r"^[pq]_value", "log", "magma"),
+    Style(r"^[pq]_value", "log", "magma", span=(0.001, 1)),
     Style(r"return_period", "log", "magma", from_low=True),
     Style(r"probability|exceedances_per_year|^acer(_rate|_lower|_upper)?$|^gamma", "log", "magma_r"),
     Style(r"^(xi|chibar|trend_slope)($|_)", "linear", "PuOr_r", centre=0.0),
@@ -56,7 +57,8 @@ class LogTicks(ticker.Locator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = np.clip(sorted((vmin, vmax)), 1e-300, 1e300)
         powers = np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
-        choices = [np.outer(10.0**powers, steps).ravel() for steps in ((1, 2, 5), (1, 3))]
+        ladders = [(1, 1.5, 2, 3, 5, 7)] * bool(high < 12 * low) + [(1, 2, 5), (1, 3)]
+        choices = [np.outer(10.0**powers, steps).ravel() for steps in ladders]
         choices += [10.0 ** powers[powers % stride == 0] for stride in (1, 2, 3, 5, 10, 20, 50, 100)]
         for ticks in choices:
             inside = ticks[(ticks >= low * (1 - 1e-9)) & (ticks <= high * (1 + 1e-9))]
@@ -149,6 +151,8 @@ def _limits(values: Floats, style: Style, vmin: float | None, vmax: float | None
     forth: Any = np.asarray if style.scale == "linear" else np.log10
     scaled, share = forth(values), 0.01 if values.size >= _MANY_CELLS else 0.0
     low, high = np.quantile(scaled, [share, 1 - share]) if values.size else (0.0, 1.0)
+    if style.span:
+        low, high = forth(style.span)
     first, last = (None if limit is None else float(forth(limit)) for limit in (vmin, vmax))
     if first is not None and last is not None and not first < last:
         raise ValueError(f"vmin={vmin} must be less than vmax={vmax}")

@@ -81,7 +81,7 @@ def return_curves(
             seen[1][failed],
             color=_FAILING,
             markersize=4.5,
-            label=f"observed in it: {failed.sum():,}",
+            label=f"time steps in it: {failed.sum():,}",
             **style,
         )
         drawn = drawn.assign(fails=("step", failed), region_return_period=period)
@@ -172,11 +172,12 @@ def _draw_region(ax: Axes, rule: Any, corner: list[float] | None, signs: Sequenc
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
     limits += 0.06 * np.ptp(limits, axis=1, keepdims=True) * [[min(sign, 0), max(sign, 0)] for sign in signs]
     ax.set(xlim=limits[0], ylim=limits[1])
-    face, edge = f"{_FAILING}22", {"edgecolor": _FAILING, "linewidth": 0.8}
+    face = f"{_FAILING}22"
+    edge: dict[str, Any] = {"edgecolor": _FAILING, "linewidth": 0.8}
     if corner is not None:
         far = [ends.max() if sign > 0 else ends.min() for ends, sign in zip(limits, signs, strict=True)]
         return ax.fill_between([corner[0], far[0]], corner[1], far[1], facecolor=face, label=label, **edge)
-    across, up = np.meshgrid(*(np.linspace(*ends, _RESOLUTION) for ends in limits))
+    across, up = np.meshgrid(*(np.linspace(low, high, _RESOLUTION) for low, high in limits))
     with np.errstate(all="ignore"):
         inside = np.asarray(rule(across, up), float)
     ax.fill([], [], facecolor=face, label=label, **edge)
