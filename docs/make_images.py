@@ -13,8 +13,12 @@ FOLDER = Path(__file__).parent / "images"
 
 def demo(grid: xr.Dataset) -> Figure:
     risk = grid.xext.failure_probability("rain", "wind", return_period=(10, 10))
-    figure = Figure((10, 4.3), layout="constrained")
-    for ax, name in zip(figure.subplots(1, 2), ("joint_return_period", "amplification"), strict=True):
+    figure = Figure((10.6, 4.3), layout="constrained")
+    for ax, name in zip(
+        figure.subplots(1, 2, gridspec_kw={"wspace": 0.06}),
+        ("joint_return_period", "amplification"),
+        strict=True,
+    ):
         plot.map(risk, name, ax=ax)
     figure.suptitle("10-year rain and 10-year wind on the same day, on a synthetic island", fontweight="bold")
     return figure
@@ -47,7 +51,7 @@ def pair(cell: xr.Dataset) -> Figure:
 
 
 def save(figure: Figure, name: str) -> None:
-    figure.savefig(FOLDER / f"{name}.png", dpi=100, bbox_inches="tight")
+    figure.savefig(FOLDER / f"{name}.png", dpi=90, bbox_inches="tight")
 
 
 if __name__ == "__main__":
