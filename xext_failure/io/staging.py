@@ -12,6 +12,8 @@ from xext_failure.io.atomic import replacing
 from xext_failure.io.boxes import Box, Edges, boxes, clip, meeting, shape_of, within
 from xext_failure.io.records import Record
 
+_ROWS_IN_CACHE, _VALUES_IN_CACHE = 64, 2**15
+
 
 class NotStagedError(FileNotFoundError):
     """A tile was asked for before its slabs were stored."""
@@ -46,20 +48,22 @@ class Stage:
     def read(self, tile: Box) -> NDArray[Any]:
         if self.prefix is None:
             raise NotStagedError("the data are not staged yet")
-        values = np.empty(shape_of(tile), self.dtype)
+        # Time comes last in memory, which saves the kernels more than the copy costs.
+        length, *cells = shape_of(tile)
+        values = np.moveaxis(np.empty((*cells, length), self.dtype), -1, 0)
         for slab in boxes(meeting(self.slabs, tile)):
             part = tuple(
                 slice(max(s.start, t.start), min(s.stop, t.stop)) for s, t in zip(slab, tile, strict=True)
             )
-            target = values[within(part, tile)]
-            if target.flags.c_contiguous:
-                self._read_part(slab, part, target)
-            else:
-                target[...] = self._read_part(slab, part, np.empty(target.shape, self.dtype))
+            target, stored = values[within(part, tile)], self._read_part(slab, part)
+            rows = max(_ROWS_IN_CACHE, _VALUES_IN_CACHE // stored[0].size)
+            for row in range(0, len(stored), rows):
+                target[row : row + rows] = stored[row : row + rows]
         return values
 
-    def _read_part(self, slab: Box, part: Box, target: NDArray[Any]) -> NDArray[Any]:
-        whole, own = shape_of(slab), target.shape
+    def _read_part(self, slab: Box, part: Box) -> NDArray[Any]:
+        whole, own = shape_of(slab), shape_of(part)
+        target = np.empty(own, self.dtype)
         before = sum(
             math.prod(own[:axis]) * side.start * math.prod(whole[axis + 1 :])
             for axis, side in enumerate(within(part, slab))
