@@ -14,6 +14,7 @@ import xarray as xr
 
 import xext_failure
 from tests.io.weather import weather
+from xext_failure.cli.commands import COMMANDS
 
 PACKAGE = Path(xext_failure.__file__).parent
 SLOW = "levels grid.nc --var x --return-period 50 --ci percentile --n-boot 100 -o out.nc"
@@ -83,6 +84,27 @@ def test_a_killed_run_leaves_no_output_and_resumes(stop, grid, truth, folder, co
     assert not list(folder.glob(".*"))
 
 
+def test_every_command_recognises_its_run_in_another_process(folder):
+    script = """
+import shlex, sys
+from click.testing import CliRunner
+from xext_failure.cli import main
+from xext_failure.io.tiles import Tile
+
+def interrupt(tile):
+    raise KeyboardInterrupt
+
+Tile.compute = interrupt
+for line in sys.argv[1:]:
+    print(CliRunner().invoke(main, shlex.split(line)).stderr.splitlines()[-1])
+"""
+    lines = [f"{row.name} {row.example.rpartition(' ')[0]} {row.name}.nc" for row in COMMANDS]
+    for seed in "12":
+        environment = {**os.environ, "PYTHONPATH": str(PACKAGE.parent), "PYTHONHASHSEED": seed}
+        ends = subprocess.check_output([sys.executable, "-c", script, *lines], env=environment, text=True)
+        assert ends.count("Error: interrupted; finished work is kept") == len(lines), ends
+
+
 def test_a_write_that_runs_out_of_room_leaves_no_output(folder, command, data):
     resource = pytest.importorskip("resource")
     data[["pr"]].resample(time="MS").max().to_netcdf("monthly.nc")
@@ -101,6 +123,20 @@ def test_a_write_that_runs_out_of_room_leaves_no_output(folder, command, data):
     assert not list(folder.glob(".*.partial"))
 
 
+def test_scratch_files_that_run_out_of_room_are_named(folder):
+    resource = pytest.importorskip("resource")
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000,) * 2)
+
+    line = "levels pr_*.nc --return-period 10 --scratch disk -o out.nc --quiet"
+    with started("xext_failure", line, limits=limit_file_size) as process:
+        (message,) = process.communicate()[1].splitlines()
+    assert f"cannot write scratch files in {folder / 'disk'}" in message
+    assert not Path("out.nc").exists()
+    assert not list(Path("disk").iterdir())
+
+
 def test_a_read_only_install_compiles_says_so_and_runs(folder, data):
     install = shutil.copytree(
         PACKAGE, folder / "site" / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__")
@@ -116,14 +152,20 @@ def test_a_read_only_install_compiles_says_so_and_runs(folder, data):
     xr.testing.assert_equal(xr.load_dataset("out.nc"), data.pr.xext.return_level(10, method="gev_lmoments"))
 
 
-def test_a_cluster_gives_the_same_bits_even_when_a_worker_is_killed(grid, truth, folder, command):
+def test_a_cluster_gives_the_same_bits_even_when_a_worker_is_killed(grid, truth, folder):
     distributed = pytest.importorskip("distributed")
     loopback = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0 --scheduler-file cluster.json"
     with ExitStack() as stack:
         scheduler = stack.enter_context(started("dask", f"scheduler --port 0 {loopback}"))
         line = f"worker --no-nanny --nthreads 1 --memory-limit 2GiB --local-directory spill {loopback}"
-        workers = [stack.enter_context(started("dask", line)) for _ in range(2)]
         wait_until(Path("cluster.json").exists, scheduler)
+        # As in a batch queue, the run starts before its workers do.
+        early = "levels grid.nc --var x --return-period 50 -o early.nc --scheduler cluster.json"
+        with started("xext_failure", early) as process:
+            assert process.stderr.readline() == "Waiting for a dask worker.\n"
+            workers = [stack.enter_context(started("dask", line)) for _ in range(2)]
+            assert process.wait(300) == 0
+        xr.testing.assert_equal(xr.load_dataset("early.nc"), GRID.x.xext.return_level(50))
         client = stack.enter_context(distributed.Client(scheduler_file="cluster.json"))
         client.wait_for_workers(2, timeout=300)
 
@@ -139,9 +181,9 @@ def test_a_cluster_gives_the_same_bits_even_when_a_worker_is_killed(grid, truth,
         assert sum(tasks_run()) > before
 
         with started("xext_failure", f"{SLOW} --scheduler {client.scheduler.address}") as process:
-            wait_until(lambda: finished_tiles(folder), process)
+            wait_until(lambda: finished_tiles(folder) and all(client.processing().values()), process)
             workers[0].kill()
-            assert len(finished_tiles(folder)) < 10
+            assert not Path("out.nc").exists()
             assert process.wait(300) == 0
         assert len(client.nthreads()) == 1
     xr.testing.assert_equal(xr.load_dataset("out.nc"), truth)

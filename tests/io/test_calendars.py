@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import assert_same, by_year, joint, levels, save, weather
@@ -86,3 +87,14 @@ def test_an_empty_season_is_not_missing_data(as_rows, tmp_path):
     assert (result.obs_per_year == 90).all()
     assert not (result.status & xf.Status.much_missing_data).any()
     assert_same(result, data.x.xext.return_level([10, 100], months=[12, 1, 2]))
+
+
+def test_each_cell_has_its_own_off_season(tmp_path):
+    """As under sea ice, which lasts longer further north."""
+    data, seasons = weather(20, calendar="noleap"), [range(1, 13), range(4, 12), range(7, 10)]
+    open_water = xr.concat([data.time.dt.month.isin(months) for months in seasons], data.lat)
+    result = xf.run(save(tmp_path, data.where(open_water)), levels)
+    assert not (result.status & xf.Status.much_missing_data).any()
+    for row, months in enumerate(seasons):
+        twin = data.x.isel(lat=row).xext.return_level([10, 100], months=list(months))
+        assert_same(result.isel(lat=row), twin)

@@ -32,6 +32,32 @@ def test_files_that_disagree_are_both_named(other, cure, tmp_path):
         assert all(str(path) in str(caught.value) for path in paths)
 
 
+@pytest.mark.parametrize(
+    ("other", "cure"),
+    [
+        (Y.rename(lat="latitude", lon="longitude"), "one grid"),
+        (Y.resample(time="MS").max().rename(time="month"), "resample"),
+        (Y.convert_calendar("noleap").rename(time="day"), "convert_calendar"),
+    ],
+)
+def test_a_users_dataset_whose_variables_disagree(other, cure):
+    with pytest.raises(ValueError, match=cure):
+        joint(xr.merge([X, other]))
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Y.assign_coords(lat=Y.lat + 0.05),
+        Y.resample(time="MS").max(),
+        weather(6, freq="6h", per_year=1460)[["y"]],
+        weather(6, start="2010-01-01")[["y"]],
+    ],
+)
+def test_a_users_join_that_xarray_padded_is_never_clean(other):
+    assert (joint(xr.merge([X, other], join="outer")).status != 0).all()
+
+
 def test_records_without_a_common_step(tmp_path):
     paths = save(tmp_path, X.sel(time=slice("1992")), Y.sel(time=slice("1993", None)))
     with pytest.raises(ValueError, match="no time step in common"):

@@ -4,8 +4,10 @@ import errno
 import os
 import shutil
 import stat
+import subprocess
+import sys
 from collections import Counter, namedtuple
-from functools import partial
+from functools import partial, partialmethod
 
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import by_year, joint, levels, save, weather
-from xext_failure.io import formats, plan, tiles
+from xext_failure.io import formats, plan, staging, tiles
 from xext_failure.io import run as run_module
 
 DATA = weather(8, shape=(6, 11))
@@ -98,6 +100,19 @@ def test_any_layout_on_disk_is_read_exactly_once(chunks, files, tmp_path, monkey
     monkeypatch.setattr(formats, "read", counting)
     xr.testing.assert_equal(xf.run(path, lambda data: data + 0), DATA[["x"]])
     assert set(touched.values()) == {1}
+
+
+@pytest.mark.parametrize("rows", [1, 7, 10_000])
+def test_a_tile_has_each_series_in_one_piece_of_memory(rows, files, monkeypatch):
+    monkeypatch.setattr(staging, "_ROWS_IN_CACHE", rows)
+    monkeypatch.setattr(staging, "_VALUES_IN_CACHE", 1)
+
+    def checked(tile):
+        assert np.moveaxis(tile, 0, -1).flags.c_contiguous
+        return tile
+
+    result = xf.run(files, lambda data: data.x.copy(data=data.x.data.map_blocks(checked, meta=data.x.data)))
+    xr.testing.assert_equal(result.x, DATA.x)
 
 
 def test_a_variable_that_the_analysis_ignores_is_not_read(files, monkeypatch):
@@ -212,6 +227,52 @@ def test_a_full_disk_keeps_the_old_output_and_the_work(files, computed, tmp_path
     assert computed == []
 
 
+def test_a_scratch_disk_that_fills_up_is_named_and_the_run_resumes(files, tmp_path, monkeypatch):
+    output, stored, store = tmp_path / "out.nc", [], staging.Stage.store
+
+    def until_full(stage, record, slab, room=3):
+        if len(stored) == room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        store(stage, record, slab)
+        stored.append(stage.path(slab))
+
+    monkeypatch.setattr(staging.Stage, "store", until_full)
+    with pytest.raises(OSError, match=r"scratch files in .*disk \(No space left(.|\n)*work is kept"):
+        xf.run(files, joint, output=output, scratch=tmp_path / "disk")
+    assert not output.exists()
+    monkeypatch.setattr(staging.Stage, "store", partialmethod(until_full, room=None))
+    xr.testing.assert_equal(xf.run(files, joint, output=output, scratch=tmp_path / "disk"), joint(DATA))
+    assert len(set(stored)) == len(stored) > 3
+
+
+def test_a_run_killed_while_it_writes_leaves_no_output(files, tmp_path):
+    script = """
+import os, sys, xarray, xext_failure
+
+def half_written(result, path, **options):
+    path.write_text("half")
+    os._exit(9)
+
+xarray.Dataset.to_netcdf = half_written
+xext_failure.run(sys.argv[1], lambda data: data.max("time"), output=sys.argv[2])
+"""
+    output, root = tmp_path / "out.nc", os.path.dirname(xf.__path__[0])
+    assert subprocess.run([sys.executable, "-c", script, files[0].parent, output], cwd=root).returncode == 9
+    assert not output.exists()
+    assert list(tmp_path.glob(".out.nc.*"))
+    xr.testing.assert_equal(xf.run(files, lambda data: data.max("time"), output=output), DATA.max("time"))
+    assert names_in(tmp_path) == ["in", "out.nc"]
+
+
+@pytest.mark.parametrize(
+    "job", [{"SLURM_MEM_PER_NODE": "600"}, {"SLURM_MEM_PER_CPU": "200", "SLURM_CPUS_ON_NODE": "3"}]
+)
+def test_the_default_budget_is_half_of_a_batch_jobs_memory(job, monkeypatch):
+    for name, value in job.items():
+        monkeypatch.setenv(name, value)
+    assert plan.budget_of(None) == 300 * 2**20
+
+
 def test_two_runs_do_not_share_an_output(files, tmp_path):
     def start_another(data):
         if data.x.data.npartitions > 1:
@@ -235,6 +296,10 @@ class TestRefusedBeforeAnyWork:
     def test_too_little_memory(self, files, tmp_path):
         with pytest.raises(MemoryError, match=r"needs \d+\.\d+ MiB.*budget is 100\.00 MiB"):
             xf.run(files, joint, memory="100MiB", output=tmp_path / "out.nc")
+
+    def test_a_result_larger_than_the_budget_needs_an_output(self, files):
+        with pytest.raises(MemoryError, match=r"result of 1\.\d+ GiB.*output="):
+            xf.run(files, lambda data: data.x.expand_dims(copy=1000), memory="1GiB")
 
     def test_too_little_scratch(self, files, tmp_path, monkeypatch):
         monkeypatch.setattr(shutil, "disk_usage", lambda path: Usage(2**20))

@@ -169,13 +169,19 @@ def test_each_packed_file_keeps_its_own_scale(tmp_path):
     twin = xr.concat(unpacked, "time")
     assert float(xf.open_dataset(tmp_path).x.max()) == pytest.approx(3 * float(LATE.x.max()))
     assert_same(xf.run(tmp_path, joint), joint(twin))
+    with xr.open_mfdataset(sorted(tmp_path.iterdir())) as own:
+        joint(own).to_netcdf(tmp_path / "out.nc")  # must not be packed like its input
+    assert_same(xr.load_dataset(tmp_path / "out.nc"), joint(twin))
 
 
 @pytest.mark.parametrize("fill", [-9999.0, 1e20])
-def test_an_undeclared_fill_is_reported_and_not_fitted(fill, tmp_path):
-    result, twin = xf.run(save(tmp_path, filled(CLEAN, fill, None)), joint), joint(CLEAN.where(KEPT))
-    assert (result.status & xf.Status.invalid_values).all()
-    assert_same(result.assign(status=result.status & ~int(xf.Status.invalid_values)), twin)
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_an_undeclared_fill_is_reported_and_not_fitted(fill, dtype, tmp_path):
+    (path,) = save(tmp_path, filled(CLEAN.astype(dtype), fill, None))
+    twin = joint(CLEAN.astype(dtype).where(KEPT))
+    for result in (xf.run(path, joint), joint(xr.load_dataset(path))):
+        assert (result.status & xf.Status.invalid_values).all()
+        assert_same(result.assign(status=result.status & ~int(xf.Status.invalid_values)), twin)
 
 
 def test_a_declared_fill_that_the_user_did_not_decode(tmp_path):
@@ -203,6 +209,12 @@ def test_stations_are_matched_by_name(tmp_path):
     stations["name"] = ("station", list("dacb"), {"cf_role": "timeseries_id"})
     save(tmp_path, stations[["x", "name"]], stations[["y", "name"]].isel(station=[2, 0, 3, 1]))
     assert_same(xf.run(tmp_path, joint), joint(stations))
+
+
+def test_files_from_before_and_after_era5s_change_of_format(tmp_path):
+    new = LATE.assign_coords(number=0, expver=("time", ["0001"] * LATE.time.size)).rename(time="valid_time")
+    save(tmp_path, with_expver(CLEAN).isel(time=slice(HALF)), new)
+    assert_same(xf.run(tmp_path, joint), joint(CLEAN))
 
 
 def test_members_stay_apart(tmp_path):

@@ -43,6 +43,8 @@ def _installed_memory() -> int:
             limits.append(int(Path(file).read_text()))
     with suppress(KeyError, ValueError):
         limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * MIB)
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) * MIB)
     return min(filter(None, limits), default=8 * 2**30)
 
 

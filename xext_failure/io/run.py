@@ -48,7 +48,7 @@ def run(
     """Apply `analysis` to files that need not fit in memory, and return its computed result.
 
     The files are decompressed once into scratch files, from which whole series are read a tile of cells at a
-    time. The result equals `analysis(open_dataset(paths, variables=variables)).compute()`, bit for bit.
+    time. The result is that of `analysis(open_dataset(paths)).compute()`.
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ def run(
     names = variables if variables is None or isinstance(variables, str) else list(variables)
     target = None if output is None else checked_output(output, files, overwrite)
     report = Progress(progress)
-    with hired(workers, scheduler, memory) as crew:
+    with hired(workers, scheduler, memory, report) as crew:
         crew.expect(files)
         if len(files) >= _MANY_FILES:
             report.say(f"Opening {len(files):,} files.")

@@ -26,7 +26,8 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
     folder = _make(scratch, output)
     with _locked(folder):
         try:
-            yield folder
+            with _naming_a_full_disk(folder.parent):
+                yield folder
         except BaseException as error:
             # After a ValueError the inputs or the options must change, so the staged data are of no use.
             spoiled = isinstance(error, ValueError) and not isinstance(error, ChangedError)
@@ -39,6 +40,19 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
                     error.add_note(f"finished work is kept in {folder}, and the same call resumes from it")
             raise
         remove(folder)
+
+
+@contextmanager
+def _naming_a_full_disk(scratch: Path) -> Iterator[None]:
+    """A quota, or another job, can take the room that was free at the start."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(
+            f"cannot write scratch files in {scratch} ({error.strerror}): make room, or set scratch="
+        ) from error
 
 
 class ChangedError(ValueError):

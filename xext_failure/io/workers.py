@@ -18,6 +18,7 @@ from dask.system import CPU_COUNT
 from xext_failure.io.formats import require
 from xext_failure.io.plan import budget_of
 from xext_failure.io.processes import Process
+from xext_failure.io.progress import Progress
 
 Task = Callable[[], None]
 Finishing = Generator[None, None, None]  # yields as each task ends
@@ -87,6 +88,12 @@ class Cluster:
     def _threads(self) -> int:
         return sum(self._client.nthreads().values())
 
+    def _handed_out(self, at_once: int) -> int:
+        """Enough tasks to keep every thread busy, unless a worker has memory for fewer than its threads."""
+        if at_once >= self.sharing_memory:
+            return 2 * self._threads() + 2
+        return at_once * max(len(self._client.nthreads()), 1)
+
     def expect(self, files: Sequence[Path]) -> None:
         """Refuse workers that do not share this machine's files."""
         for worker, unseen in self._client.run(_unseen, list(map(str, files)), on_error="ignore").items():
@@ -105,7 +112,7 @@ class Cluster:
             yield from _finishing(
                 lambda task: executor.submit(_unpickle_and_run, cloudpickle.dumps(task)),
                 tasks,
-                lambda: 2 * self._threads() + 2,
+                lambda: self._handed_out(at_once),
             )
         except KilledWorker:
             raise ChildProcessError(
@@ -120,7 +127,9 @@ class Cluster:
 
 
 @contextmanager
-def hired(workers: int | None, scheduler: Any, memory: str | float | None) -> Iterator[Local | Cluster]:
+def hired(
+    workers: int | None, scheduler: Any, memory: str | float | None, report: Progress
+) -> Iterator[Local | Cluster]:
     """The cluster at `scheduler`, or so many local workers; by default the active Client, or every core."""
     if workers is not None and scheduler is not None:
         raise ValueError("give workers= for this machine or scheduler= for a cluster, not both")
@@ -133,7 +142,15 @@ def hired(workers: int | None, scheduler: Any, memory: str | float | None) -> It
             return
         if not hasattr(client, "get_executor"):
             client = stack.enter_context(_connect(scheduler))
+        if not client.nthreads():  # a batch queue has yet to start them, and the plan needs their size
+            report.say("Waiting for a dask worker.")
+            _wait_for_a_worker(client)
         yield Cluster(client, memory)
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    # An adaptive cluster starts workers only for a task.
+    client.submit(os.getpid, pure=False).result()
 
 
 def _active_client() -> Any:
