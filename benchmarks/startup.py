@@ -1,0 +1,47 @@
+"""How long the command takes to start: its help, a first run that compiles, and a warm run.
+
+    python benchmarks/startup.py [--repeats 3]
+
+The runs are `joint` on the W5E5 files of ../shared/, or without those on synthetic data of the same size.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from process_cost import COMMAND, COST_HEADER, ROOT, as_installed, best, header, joint, measure, row
+
+from xext_failure import simulate
+
+
+def small_files(folder: Path) -> list[Path]:
+    if real := sorted((ROOT.parent / "shared/data/w5e5").glob("[ps]*_obs*.nc")):
+        print("The W5E5 files: 4 x 4 cells, 36 years of days")
+        return real
+    print("Synthetic data: 4 x 4 cells")
+    simulate.synthetic_grid(n_lat=4, n_lon=4).rename(rain="pr", wind="sfcWind").to_netcdf(folder / "small.nc")
+    return [folder / "small.nc"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--repeats", type=int, default=3)
+    repeats = range(parser.parse_args().repeats)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        as_installed(folder)
+        run, log = joint(small_files(folder), "sfcWind", folder / "risk.nc"), folder / "log"
+        measure(run, log)  # writes the bytecode
+        header("Run", *COST_HEADER, "Target (s)", "Says that it compiles")
+
+        def report(name: str, command: list[str], target: float, times: range) -> None:
+            cost = best([measure(command, log, NUMBA_CACHE_DIR=str(folder / "kernels")) for _ in times])
+            row(name, *cost.cells(), target, "yes" if "Compiling" in log.read_text() else "no")
+
+        report("`--help`", [*COMMAND, "--help"], 0.5, repeats)
+        report("`joint`, first run", run, 30, range(1))
+        report("`joint`, warm", run, 5, repeats)
+
+
+if __name__ == "__main__":
+    main()
