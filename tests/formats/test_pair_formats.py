@@ -1,0 +1,33 @@
+"""Pair fits that were saved in each format version must always open, and give the same answers.
+
+The files hold two synthetic cells, of which the first is empty. Never rewrite them.
+"""
+
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+from xext_failure import Status
+
+RARE, FREQUENT = {"return_period": (10, 50)}, {"probability": (0.05, 0.2)}
+
+
+# What the data themselves gave. "options" has GEV margins, a lower tail, a window and a season.
+@pytest.mark.parametrize(
+    ("name", "target", "answers"),
+    [
+        ("v1_default", RARE, [3.605429294e-06, 851.056099, 55.98949312, 19.05606026]),
+        ("v1_default", FREQUENT, [0.02598700266, 1.0001867, 12.73531695, 7.882685726]),
+        ("v1_options", RARE, [4.658022077e-07, 24257.39772, 49.73156223, 0.238741912]),
+        ("v1_options", FREQUENT, [0.02523837506, 1.116200445, 13.77010221, 3.342254914]),
+    ],
+)
+def test_a_stored_fit_gives_its_stored_answers(name, target, answers):
+    fit = xr.load_dataset(Path(__file__).with_name(f"pair_{name}.nc"))
+    found = fit.xext.failure_probability(**target)
+    names = ("probability", "joint_return_period", "level_x", "level_y")
+    assert_allclose([found[one][1] for one in names], answers, rtol=1e-8)
+    assert found.status.values.tolist() == [Status.no_data, 0]
+    assert found.level_y.units == "m s-1"
