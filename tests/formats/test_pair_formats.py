@@ -18,10 +18,10 @@ RARE, FREQUENT = {"return_period": (10, 50)}, {"probability": (0.05, 0.2)}
 @pytest.mark.parametrize(
     ("name", "target", "answers"),
     [
-        ("v1_default", RARE, [3.605429294e-06, 851.056099, 55.98949312, 19.05606026]),
-        ("v1_default", FREQUENT, [0.02598700266, 1.0001867, 12.73531695, 7.882685726]),
-        ("v1_options", RARE, [4.658022077e-07, 24257.39772, 49.73156223, 0.238741912]),
-        ("v1_options", FREQUENT, [0.02523837506, 1.116200445, 13.77010221, 3.342254914]),
+        ("v1_default", RARE, [3.605429294e-06, 839.4702461, 55.98949312, 19.05606026]),
+        ("v1_default", FREQUENT, [0.02598700266, 1.000117544, 12.73531695, 7.882685726]),
+        ("v1_options", RARE, [4.658022077e-07, 24164.3812, 49.73156223, 0.238741912]),
+        ("v1_options", FREQUENT, [0.02523837506, 1.113814583, 13.77010221, 3.342254914]),
     ],
 )
 def test_a_stored_fit_gives_its_stored_answers(name, target, answers):

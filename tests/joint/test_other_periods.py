@@ -100,3 +100,13 @@ def test_a_curve_needs_a_smooth_method():
         data.xext.return_curve("x", "y", 10, method="empirical")
     with pytest.raises(ValueError, match="give the curve's return_period="):
         data.xext.return_curve("x", "y")
+
+
+def test_without_one_condition_the_period_is_that_of_the_other():
+    data = simulate.dataset(simulate.gaussian(0.7), 12, 7305, memory=(0.9, 0))
+    for x, y in ("xy", "yx"):
+        alone = data[x].xext.return_level(20).return_level
+        levels = xr.DataArray(np.linspace(0, 12, 97), dims="other")
+        period = data.xext.failure_probability(x, y, level=(alone, levels)).joint_return_period
+        np.testing.assert_allclose(period.isel(other=0), 20, rtol=1e-3)
+        assert (period.shift(other=1).fillna(0) <= period * (1 + 1e-9)).all()

@@ -62,8 +62,13 @@ class PairModel:
         return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
 
     def joint_rate(self, probability: Floats, p1: Floats, p2: Floats) -> Floats:
-        """Joint events a year, which cannot outnumber the events of either variable."""
-        rate = -np.log1p(-probability) * self.per_year * self.theta
+        """Joint events a year, which cannot outnumber the events of either variable.
+
+        As one level drops away, the joint events become those of the other variable, and take on its θ.
+        """
+        own = np.maximum(np.where(p1 < p2, self.x.theta, self.y.theta), self.theta)
+        balance = np.fmax(np.log(np.maximum(p1, p2)) / np.log(np.minimum(p1, p2)), 0)
+        rate = -np.log1p(-probability) * self.per_year * own * (self.theta / own) ** balance
         return np.minimum(rate, np.minimum(self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)))
 
 
