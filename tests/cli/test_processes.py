@@ -68,6 +68,14 @@ def test_help_loads_nothing_heavy():
     subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, check=True, stdout=subprocess.DEVNULL)
 
 
+def test_a_run_does_not_load_the_slow_parts_of_scipy():
+    script = (
+        "import sys, xext_failure.accessor, xext_failure.cli.execute;"
+        "sys.exit(', '.join({'scipy.stats', 'scipy.optimize', 'scipy.signal'} & sys.modules.keys()) or None)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, check=True)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM])
 def test_a_killed_run_leaves_no_output_and_resumes(stop, grid, truth, folder, command):
     with started("xext_failure", f"{SLOW} --workers 1") as process:

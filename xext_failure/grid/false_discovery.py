@@ -4,9 +4,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import stats
 
 
 def q_values(p_value: xr.DataArray, over: Sequence[Hashable]) -> xr.DataArray:
@@ -31,5 +31,5 @@ def _adjust(p: NDArray[Any], ndim: int) -> NDArray[Any]:
     for index in np.ndindex(p.shape[: p.ndim - ndim]):
         family, adjusted = p[(*index, ...)], q[(*index, ...)]
         if (tested := ~np.isnan(family)).any():
-            adjusted[tested] = stats.false_discovery_control(family[tested])
+            adjusted[tested] = scipy.stats.false_discovery_control(family[tested])
     return q

@@ -9,8 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import optimize, special
+from scipy import special
 
 from xext_failure.kernels.area_summary import NEVER, UNINFLATED, UNIT, UNOBSERVED, Blocks, Summary
 from xext_failure.kernels.compile import Floats
@@ -71,7 +72,7 @@ def _share_of_steps(counts: Counts, expected: Floats, length: float) -> float:
         return np.sqrt(weight) * (special.log_expit(line[0] + line[1] * x) - np.log(share))
 
     start = (special.logit(mean) - 0.5 * x.mean(), 0.5)
-    line = optimize.least_squares(misfit, start, bounds=([-np.inf, 0], [np.inf, _STEEPEST])).x
+    line = scipy.optimize.least_squares(misfit, start, bounds=([-np.inf, 0], [np.inf, _STEEPEST])).x
     return special.expit(line[0])
 
 
