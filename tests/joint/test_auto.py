@@ -54,8 +54,9 @@ def test_it_is_positive_falling_and_symmetric(model, decimals):
     )
 
 
-def test_an_empty_joint_tail_is_flagged():
-    data = simulate.dataset(simulate.gaussian(-0.9), 2, 4000)
+@pytest.mark.parametrize(("rho", "steps"), [(-0.9, 4000), (-0.7, 20_000)])
+def test_an_empty_joint_tail_is_flagged(rho, steps):
+    data = simulate.dataset(simulate.gaussian(rho), 2, steps)
     assert (data.xext.failure_probability("x", "y", return_period=10).status & Status.no_joint_events).all()
 
 

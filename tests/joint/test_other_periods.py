@@ -110,3 +110,10 @@ def test_without_one_condition_the_period_is_that_of_the_other():
         period = data.xext.failure_probability(x, y, level=(alone, levels)).joint_return_period
         np.testing.assert_allclose(period.isel(other=0), 20, rtol=1e-3)
         assert (period.shift(other=1).fillna(0) <= period * (1 + 1e-9)).all()
+
+
+def test_the_design_event_is_no_drizzle():
+    data = simulate.dataset(simulate.gaussian(0.2), 8, 14610)
+    data["x"] = np.maximum(data.x - 0.7, 0) ** 1.5  # the density of this rain is infinite at 0
+    curve = data.xext.return_curve("x", "y", 10)
+    assert ((data.x > curve.design_x).mean("time") < 0.11).all()

@@ -1,11 +1,9 @@
 """The command `xext-failure`. Its modules import only click until there is work to do."""
 
-from importlib import import_module
-from importlib.util import find_spec
-
 import click
 
 from xext_failure.cli.commands import COMMANDS
+from xext_failure.cli.demo import demo
 from xext_failure.cli.errors import OneLineErrors
 from xext_failure.cli.parsing import click_command
 from xext_failure.version import __version__
@@ -25,7 +23,6 @@ def main() -> None:
     """
 
 
-if find_spec("xext_failure.cli.demo"):
-    main.add_command(import_module("xext_failure.cli.demo").demo)
+main.add_command(demo)
 for _command in COMMANDS:
     main.add_command(click_command(_command))

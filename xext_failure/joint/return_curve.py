@@ -27,8 +27,9 @@ def return_curve(
     """The levels (`level_x`, `level_y`) along `point` that are passed together once in T years.
 
     Along the curve x grows more extreme and y less. (`design_x`, `design_y`) is its point of greatest joint
-    density: the most likely design event of Salvadori, De Michele and Durante (2011), Hydrol. Earth Syst.
-    Sci. 15. `method` is `auto` or `copula_pot`. A saved fit may stand in for the data.
+    density at which both are high: the most likely design event of Salvadori, De Michele and Durante (2011),
+    Hydrol. Earth Syst. Sci. 15. `method` is `auto` or `copula_pot`.
+    A saved fit may stand in for the data.
 
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)

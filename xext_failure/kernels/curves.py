@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xext_failure.kernels.batches import Arrays
 from xext_failure.kernels.compile import Floats
@@ -12,6 +13,7 @@ from xext_failure.kernels.sample import StatusOnly
 from xext_failure.kernels.status import TOO_FEW_EXTREMES
 
 _BISECTIONS = 22
+_HIGH = 0.1
 _SURE = 1 - 1e-9
 
 
@@ -31,7 +33,7 @@ class Curve:
         level_x, level_y = model.x.level(p1), model.y.level(p2)
         # Where the curve runs along an axis, only rounding could turn it back.
         level_x, level_y = np.maximum.accumulate(level_x, axis=1), np.minimum.accumulate(level_y, axis=1)
-        best = np.argmax(_density(model, p1, p2, most), axis=1)[:, None]
+        best = np.argmax(np.where(_both_high(p1, p2), _density(model, p1, p2, most), -np.inf), axis=1)[:, None]
         return {
             "level_x": self.signs[0] * level_x,
             "level_y": self.signs[1] * level_y,
@@ -59,6 +61,12 @@ class Curve:
 
 def _joint_rate(model: PairModel, p1: Floats, p2: Floats) -> Floats:
     return model.joint_rate(model.both(p1, p2)["probability"], p1, p2)
+
+
+def _both_high(p1: Floats, p2: Floats) -> NDArray[np.bool_]:
+    """The points that are a joint event. Elsewhere the density may peak on drizzle, or a calm sea."""
+    commoner = np.maximum(p1, p2)
+    return commoner <= np.maximum(_HIGH, 2 * commoner.min(axis=1, keepdims=True))
 
 
 def _density(model: PairModel, p1: Floats, p2: Floats, most: list[Floats]) -> Floats:

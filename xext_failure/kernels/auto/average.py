@@ -13,6 +13,7 @@ from xext_failure.kernels.status import FAILURES, NO_JOINT_EVENTS
 
 DEPTH = 2.0**-FIRST_NODE
 _EMPTY_NODE = 4
+_LONG_RECORD = 8192  # steps, of which independence puts 8 in the next node
 
 
 def fit(pair: Pair) -> TableSurface:
@@ -24,7 +25,8 @@ def fit(pair: Pair) -> TableSurface:
     counts[:, 0, :-1] = counts[:, :-1, 0] = pair.count[:, None] * SHARES
     blur = np.zeros((pair.size, 2, NODES + 1))
     run_length = joint_counts(pair.ranked(0), pair.ranked(1), first, pair.status, counts, blur)
-    sample.flag(counts[:, _EMPTY_NODE, _EMPTY_NODE] < 0.5, NO_JOINT_EVENTS)
+    node = _EMPTY_NODE + (pair.count >= _LONG_RECORD)
+    sample.flag(counts[np.arange(pair.size), node, node] < 0.5, NO_JOINT_EVENTS)
     tables = np.full((pair.size, NODES, NODES), np.nan, np.float32)
     _average(library(), counts, blur, run_length, first, pair.status, tables)
     return TableSurface(tables)

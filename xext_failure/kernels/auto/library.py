@@ -1,6 +1,7 @@
 """The copulas as the arrays that the weighting reads: the probability of each region, and of each node."""
 
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,10 +36,10 @@ class Library(NamedTuple):
 
 def _regions() -> tuple[Ints, Floats, Floats]:
     """Boxes, then the L-shaped rings of the rarer chance. The node past the last holds nothing."""
-    spans = list(zip(_BOX_EDGES, _BOX_EDGES[1:], strict=False))
+    spans = list(pairwise(_BOX_EDGES))
     boxes = [((i, j), (k, j), (i, m), (k, m)) for i, k in spans for j, m in spans]
     nothing = (NODES, NODES)
-    rings = [((i, i), (k, k), nothing, nothing) for i, k in zip(_RING_EDGES, _RING_EDGES[1:], strict=False)]
+    rings = [((i, i), (k, k), nothing, nothing) for i, k in pairwise(_RING_EDGES)]
     sizes = [len(boxes), len(rings)]
     return (
         np.array(boxes + rings),

@@ -1,0 +1,45 @@
+site_name: xext-failure
+site_description: Return levels and joint failure probabilities for every cell of a climate grid
+theme: readthedocs
+exclude_docs: "*.py"
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - index.md
+  - Guide:
+      - choosing.md
+      - results.md
+      - status.md
+      - windows-seasons.md
+      - curves.md
+      - intervals.md
+      - checks.md
+      - backtest.md
+      - saved-fits.md
+      - climate-change.md
+      - pictures.md
+  - Data:
+      - files.md
+      - big-data.md
+  - Methods:
+      - methods/margins.md
+      - methods/covariates.md
+      - methods/auto.md
+      - methods/joint.md
+      - methods/conditional.md
+      - methods/copula.md
+      - methods/failure-sets.md
+      - methods/areas.md
+      - methods/acer.md
+      - methods/critical-layers.md
+  - Evidence:
+      - validation.md
+      - papers.md
+      - performance.md
+      - comparison.md
+  - Reference:
+      - interface.md
+      - commands.md
+      - architecture.md
