@@ -1,4 +1,4 @@
-"""How often the default's 95% interval holds the true joint probability: python benchmarks/coverage_joint.py [cells]"""
+"""Coverage of the default joint probability's interval: python benchmarks/coverage_joint.py [cells]"""
 
 import sys
 from collections.abc import Mapping

@@ -27,7 +27,8 @@ class Layout:
     ) -> tuple[tuple[int, ...], list[tuple[NDArray[Any], Ints]]]:
         """The cells' shape; and each argument with one axis of cells, with the row that each cell takes."""
         shapes = [a.shape[: a.ndim - core] for a, core in zip(arrays, self.core_ndims, strict=True)]
-        shape, flat = np.broadcast_shapes(*shapes), []
+        shape = np.broadcast_shapes(*shapes)
+        flat: list[tuple[NDArray[Any], Ints]] = []
         for array, own in zip(arrays, shapes, strict=True):
             cells = int(np.prod(own))
             rows = np.broadcast_to(np.arange(cells).reshape(own), shape).ravel()
@@ -103,8 +104,8 @@ def select(data: NDArray[Any], selection: Selection) -> NDArray[Any]:
         return chosen
     chosen, again = chosen.astype(np.float64), data[:, row]
     least = chosen.copy()
-    np.fmax.at(chosen, (slice(None), position), again)
-    np.fmin.at(least, (slice(None), position), again)
+    np.fmax.at(chosen.T, position, again.T)
+    np.fmin.at(least.T, position, again.T)
     if (least < chosen).any():
         raise ValueError(
             "the time axis repeats a step with different values: drop one with drop_duplicates(), "

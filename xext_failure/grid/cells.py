@@ -38,7 +38,7 @@ def map_fit(
     targets: Parameters,
     axes: Mapping[str, xr.DataArray],
 ) -> xr.Dataset:
-    """Run a function on each cell of a saved fit. It gets the fit's variables and the `target*` parameters."""
+    """Run a function on each cell of a saved fit. It gets the fit's variables and the targets."""
     cell_dims = fit["status"].dims
     stored = {str(name): variable for name, variable in fit.data_vars.items()}
     core_dims = [[dim for dim in variable.dims if dim not in cell_dims] for variable in stored.values()]
@@ -67,7 +67,8 @@ def on_grid(name: str, value: Any, grid: Sequence[xr.DataArray], reduced: set[Ha
     foreign = [dim for dim in value.dims if dim not in theirs and str(dim).lower() in _HORIZONTAL]
     if theirs and any(value.sizes[dim] > 1 for dim in foreign):
         raise ValueError(
-            f"{name} lies along {foreign} and the data along {sorted(map(str, theirs))}: rename() its dimensions"
+            f"{name} lies along {foreign} and the data along {sorted(map(str, theirs))}: "
+            "rename() its dimensions"
         )
     return value.drop_vars([c for c in value.coords if any(c in data.coords for data in grid)])
 
@@ -97,7 +98,7 @@ def whole_series(
     rechunked = []
     for array, core in zip(arrays, core_dims, strict=True):
         if array.chunks is not None:
-            chunks = dict(zip(array.dims, array.chunks, strict=True))
+            chunks: dict[Hashable, Any] = dict(zip(array.dims, array.chunks, strict=True))
             if any(len(chunks[dim]) > 1 for dim in core):
                 chunks = dict.fromkeys(chunks, "auto") | dict.fromkeys(core, -1)
             array = array.chunk({dim: cell_chunks.get(dim, size) for dim, size in chunks.items()})
@@ -123,7 +124,7 @@ def _apply(
 ) -> xr.Dataset:
     grid, reduced = list(data.values()), {dim for dims in data_core_dims for dim in dims}
     given = {name: on_grid(_public(name), value, grid, reduced) for name, value in parameters.items()}
-    core_dims = [
+    core_dims: list[Sequence[Hashable]] = [
         *map(list, data_core_dims),
         *([d for d in axes if d in value.dims] for value in given.values()),
     ]

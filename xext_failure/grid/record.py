@@ -35,8 +35,8 @@ class Record:
             )
         if self.timeline.calendar.span_years < 0.98:
             raise ValueError(
-                f"the record covers {self.timeline.calendar.span_years:.2g} years, which is too short to fit: "
-                f"{purpose} needs several years of data"
+                f"the record covers {self.timeline.calendar.span_years:.2g} years, which is too short "
+                f"to fit: {purpose} needs several years of data"
             )
 
 

@@ -48,8 +48,8 @@ class SavedFit:
             )
         if dataset.attrs["format_version"] > FORMAT_VERSION:
             raise ValueError(
-                f"this fit has format version {dataset.attrs['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}: upgrade xext-failure"
+                f"this fit has format version {dataset.attrs['format_version']}, and this release reads "
+                f"up to {FORMAT_VERSION}: upgrade xext-failure"
             )
         refuse(options, options, "to a saved fit, which no longer has the data")
         return cls(dataset)

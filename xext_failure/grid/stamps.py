@@ -147,7 +147,7 @@ def read_stamps(dates: NDArray[Any]) -> Stamps:
 
 def infer_step(stamps: Stamps) -> Step:
     """The usual spacing of the dates, whatever their order, repeats and gaps."""
-    gaps = np.diff(np.unique(stamps.seconds))
+    gaps: NDArray[Any] = np.diff(np.unique(stamps.seconds))
     if gaps.size == 0:
         raise ValueError("the time axis has fewer than two dates, which is too short to fit")
     typical = float(np.quantile(gaps, 0.5, method="lower"))

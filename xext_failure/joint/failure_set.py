@@ -133,8 +133,8 @@ def _try_rule(fails: Any, names: Sequence[str]) -> None:
     if not callable(fails):
         raise TypeError(f"fails= takes a function such as lambda x, y: 0.3 * x + y > 5, not {fails!r:.60}")
     advice = (
-        "fails must take NumPy arrays x and y, and each of args= by name, and compare them element by element. "
-        "Write & and | for 'and' and 'or', and pass values that differ by cell in args="
+        "fails must take NumPy arrays x and y, and each of args= by name, and compare them element by "
+        "element. Write & and | for 'and' and 'or', and pass values that differ by cell in args="
     )
     for shape in ((2, 3), (3, 2)):  # an array that the rule itself holds cannot match both
         values = {name: np.ones((shape[0], 1)) for name in names}

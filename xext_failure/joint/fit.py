@@ -58,7 +58,7 @@ def fit(
     if pair.window > 1:
         axes["chance"] = _axis("chance", windows.CHANCES, f"chance per step that {pair.names[1]} fails")
     question, outputs = partial(pair_fit.to_arrays, signs=pair.signs), _outputs(pair, data.margin)
-    facts = {"name_x": pair.names[0], "name_y": pair.names[1], "window_steps": pair.window}
+    facts: dict[str, Any] = {"name_x": pair.names[0], "name_y": pair.names[1], "window_steps": pair.window}
     result = data.ask("Joint tail fit", question, outputs, {}, axes, steps_per_year=pair.per_year, **facts)
     return mark_as_fit(result, "pair", pair.units)
 

@@ -1,4 +1,4 @@
-"""Predicted and observed counts of joint extremes, from the whole record and from years left out of the fit."""
+"""Predicted and observed counts of joint extremes, in the whole record and in years left out of the fit."""
 
 from collections.abc import Sequence
 
@@ -23,15 +23,15 @@ def backtest(
         shares = np.stack([method.fit(pair)(p1, p2)["probability"] for method in methods], axis=1)
         return np.minimum(shares, np.minimum(p1, p2)[:, None]) * steps[:, None, None]
 
-    whole, held_out = Pair(sample, parameters), 0.0
+    whole, held_out = Pair(sample, parameters), np.zeros((sample.size, len(methods), p1.shape[1]))
     whole.flag_ties()
     found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
     # The folds reuse the whole record's scratch arrays, so nothing may be asked of it after this.
     for fold in range(folds):
         training = _without(sample, fold, folds)
-        held_out = held_out + predicted(Pair(training, parameters), whole.count - training.steps.count)
+        held_out += predicted(Pair(training, parameters), whole.count - training.steps.count)
         sample.status |= training.status & FAILURES
-    return found | {"predicted_held_out": np.asarray(held_out)}
+    return found | {"predicted_held_out": held_out}
 
 
 def _without(sample: Sample, fold: int, folds: int) -> Sample:

@@ -104,7 +104,7 @@ def samples(
     depth: float,
     window: tuple[int, int] = (0, 0),
 ) -> Iterator[tuple[slice, Sample]]:
-    """Each batch of a block, which lasts until the next. `read` gives each variable's raw (batch, time) data."""
+    """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
     workspace, length = Workspace(), calendar.slot.size
     for batch in _slices(cells, length):
         size = batch.stop - batch.start
@@ -138,7 +138,7 @@ def estimate_all(
             if interval and interval.resamples:
                 if draws is None:
                     draws = interval.draws(sample.steps.slot.shape[1], sample.steps.year_edges.shape[1])
-                for cell in np.flatnonzero(sample.status & FAILURES == 0):
+                for cell in np.flatnonzero(sample.status & FAILURES == 0).tolist():
                     one = slice(cell, cell + 1)
                     _bootstrap(estimator, sample, cell, _rows(given, one), draws, workspace, _rows(part, one))
 

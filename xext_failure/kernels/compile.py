@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from xext_failure\.kernels([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -34,10 +35,8 @@ def _compile(function: Function, folder: str | None, **flags: Any) -> Function:
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        decorate = numba.njit(
-            nogil=True, error_model="numpy", no_cfunc_wrapper=True, cache=folder is not None, **flags
-        )
-        return cast(Function, decorate(function))
+        flags |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(cache=folder is not None, **flags)(function))
     finally:
         config.CACHE_DIR = theirs
 

@@ -33,7 +33,9 @@ class Curve:
         level_x, level_y = model.x.level(p1), model.y.level(p2)
         # Where the curve runs along an axis, only rounding could turn it back.
         level_x, level_y = np.maximum.accumulate(level_x, axis=1), np.minimum.accumulate(level_y, axis=1)
-        best = np.argmax(np.where(_both_high(p1, p2), _density(model, p1, p2, most), -np.inf), axis=1)[:, None]
+        best = np.argmax(np.where(_both_high(p1, p2), _density(model, p1, p2, most), -np.inf), axis=1)[
+            :, None
+        ]
         return {
             "level_x": self.signs[0] * level_x,
             "level_y": self.signs[1] * level_y,

@@ -1,4 +1,4 @@
-"""The coefficient of tail dependence η: the tail index of T = min(1 / S1, 1 / S2) (Cai et al. 2013, 3.1.1)."""
+"""The coefficient of tail dependence η: the tail index of min(1 / S1, 1 / S2) (Cai et al. 2013, 3.1.1)."""
 
 from collections.abc import Callable
 

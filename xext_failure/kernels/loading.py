@@ -60,7 +60,7 @@ class Calendar(NamedTuple):
 class Steps(NamedTuple):
     """Where the valid steps of each series of a batch lie in time."""
 
-    count: Ints  # (batch,)
+    count: Ints  # type: ignore[assignment]  # (batch,)
     slot: Ints  # (batch, steps): steps elapsed, gaps included
     year_edges: Ints  # (batch, years + 1): year j is the steps from edge j up to edge j + 1, and may be empty
     per_year: Floats  # (batch,): steps in a complete year of the series' own season
@@ -92,7 +92,7 @@ def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
 
 @helper
 def _extent(x: Floats, lanes: Floats) -> tuple[float, float]:
-    """The least and greatest value that is not NaN. Keeping several of each lets LLVM vectorise the search."""
+    """The least and greatest value that is not NaN. Several lanes let LLVM vectorise the search."""
     low, high = lanes[0], lanes[1]
     for i in range(low.size):
         low[i], high[i] = np.inf, -np.inf

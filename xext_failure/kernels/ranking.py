@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.compile import Floats, Ints, Singles, helper, kernel
 from xext_failure.kernels.gathering import SPARE, rows_reaching
 from xext_failure.kernels.status import FAILURES
 
@@ -21,7 +21,7 @@ class Ranked(NamedTuple):
     place: Ints  # (batch, steps), in time order: how many values are greater; `depth` for the unranked rest
     top: Floats  # (batch, steps): the first `depth` are the greatest values, falling
     depth: Ints  # (batch,): 0 for a failed series
-    count: Ints  # (batch,): length of the series
+    count: Ints  # type: ignore[assignment]  # (batch,): length of the series
 
 
 @helper
@@ -107,7 +107,7 @@ def _insertion_pass(top: Floats, rows: Ints, gap: int, budget: int) -> bool:
 
 
 @helper
-def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Floats, offsets: Ints) -> None:
+def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Singles, offsets: Ints) -> None:
     """Order `rows` by falling x: a radix sort on 22 bits of each value, then insertion for what is left."""
     k = rows.size
     low, high = np.inf, -np.inf

@@ -3,9 +3,9 @@
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
+from numba import extending, types
 
+intrinsic: Any = extending.intrinsic  # callers leave out the first argument, numba's typing context
 WORD = 64  # the values that one mask covers
 
 

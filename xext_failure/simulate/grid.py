@@ -51,14 +51,14 @@ def synthetic_grid(n_lat: int = 24, n_lon: int = 36, years: int = 40, seed: int 
     {'time': 14610, 'lat': 2, 'lon': 3}
     """
     coords, rng = _coordinates(n_lat, n_lon), np.random.default_rng(seed)
-    day = np.arange(int(years * 365.25))
+    day = np.arange(int(years * 365.25), dtype=np.float64)
     rain, wind = np.full((2, day.size, n_lat, n_lon), np.nan, np.float32)
     for i, j in np.ndindex(n_lat, n_lon):
         place = _Place(coords["lat"].values[i], coords["lon"].values[j])
         if place.is_land:
             first, noise = (uniform_series(rng, 1, day.size, memory)[0] for memory in (0.4, 0.3))
-            rain[:, i, j], wind[:, i, j] = place.values(first, place.model.second(first, noise), day * 1.0)
-    time = np.datetime64("1981-01-01", "s") + day * np.timedelta64(1, "D")
+            rain[:, i, j], wind[:, i, j] = place.values(first, place.model.second(first, noise), day)
+    time = np.datetime64("1981-01-01", "s") + np.arange(day.size) * np.timedelta64(1, "D")
     dims = ("time", "lat", "lon")
     return xr.Dataset(
         {
@@ -78,7 +78,8 @@ def synthetic_truth(level_x: xr.DataArray, level_y: xr.DataArray) -> xr.Dataset:
         if not place.is_land or np.isnan(x + y):
             return np.nan, np.nan, np.nan
         p1, p2 = place.chances(x, y)
-        return np.mean([place.model.joint(*day) for day in zip(p1, p2, strict=True)]), p1.mean(), p2.mean()
+        both = [place.model.joint(*day) for day in zip(p1, p2, strict=True)]
+        return sum(both) / len(both), p1.mean(), p2.mean()
 
     found = xr.apply_ufunc(
         exact,

@@ -34,7 +34,7 @@ def uniform_series(rng: np.random.Generator, cells: int, steps: int, memory: flo
 def sample(
     model: Model, cells: int, steps: int, seed: int = 0, memory: tuple[float, float] = (0.4, 0.3)
 ) -> tuple[Array, Array]:
-    """Two (cells, steps) arrays of survival probabilities. Cells are independent; `memory` is each lag-1 ρ."""
+    """Two (cells, steps) arrays of survival probabilities, in independent cells. `memory` is lag-1 ρ."""
     rng = np.random.default_rng(seed)
     first = uniform_series(rng, cells, steps, memory[0])
     return first, model.second(first, uniform_series(rng, cells, steps, memory[1]))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from xext_failure.kernels.auto.library import FIRST_NODE, Singles
+from xext_failure.kernels.auto.library import FIRST_NODE
 from xext_failure.kernels.auto.nodes import NODES
-from xext_failure.kernels.compile import Floats, helper
+from xext_failure.kernels.compile import Floats, Singles, helper
 
 _EVENTS = 70  # how many joint events count as much as the table does
 _KEPT_SLOPE = 0.25
@@ -22,7 +22,7 @@ def _ratio(count: float, log_expected: float, doubt: float, inherited: float, st
 def anchor(
     mean: Singles, counts: Floats, blur: Floats, run_length: float, first: int, ratios: Floats, table: Floats
 ) -> None:
-    """Fill (node + 1, node + 1) `table`. The last correction carries on outwards, and the table keeps falling.
+    """Fill (node + 1, node + 1) `table`, which keeps falling. The last correction carries on outwards.
 
     `ratios` is room for each diagonal's correction and its log.
     """

@@ -4,10 +4,10 @@ import numpy as np
 
 from xext_failure.kernels.auto.anchoring import anchor
 from xext_failure.kernels.auto.counts import joint_counts
-from xext_failure.kernels.auto.library import FIRST_NODE, Library, Singles, library
+from xext_failure.kernels.auto.library import FIRST_NODE, Library, library
 from xext_failure.kernels.auto.nodes import NODES, SHARES, TableSurface
 from xext_failure.kernels.auto.weights import central_mean, weigh
-from xext_failure.kernels.compile import Floats, Ints, helper, kernel
+from xext_failure.kernels.compile import Floats, Ints, Singles, helper, kernel
 from xext_failure.kernels.pair import Pair
 from xext_failure.kernels.status import FAILURES, NO_JOINT_EVENTS
 

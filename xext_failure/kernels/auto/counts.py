@@ -1,4 +1,4 @@
-"""Counts the steps at which both variables are in their top 1/2, 1/4, 1/8 ...: the empirical copula's tail."""
+"""The empirical copula's tail: the steps at which both variables are in their top 1/2, 1/4, 1/8 ..."""
 
 import numpy as np
 

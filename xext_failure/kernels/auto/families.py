@@ -31,7 +31,7 @@ def log_table(copula: Floats) -> Floats:
 
 
 def _elliptical(dof: float, correlations: Floats) -> Floats:
-    """Plackett's identity gives the derivative in ρ. Integrate it up from ρ = -1, where the corner is empty."""
+    """Plackett's identity gives the derivative in ρ. Integrate it from ρ = -1, where the corner is empty."""
     z = special.ndtri(SHARES[1:]) if np.isinf(dof) else special.stdtrit(dof, SHARES[1:])
     edges = np.union1d(np.arcsin(correlations), np.linspace(-np.pi / 2, np.arcsin(correlations[0]), 4))
     nodes, weights = np.polynomial.legendre.leggauss(6 if dof > 10 else 3)
@@ -53,7 +53,7 @@ def _logistic(r: float) -> Overlap:
 
 
 def _husler_reiss(a: float) -> Overlap:
-    return lambda x, y: sum(u * special.ndtr(-a / 2 - np.log(u / v) / a) for u, v in ((x, y), (y, x)))
+    return lambda x, y: np.add(*(u * special.ndtr(-a / 2 - np.log(u / v) / a) for u, v in ((x, y), (y, x))))
 
 
 def _extreme_value(overlap: Overlap, t1: float = 1, t2: float = 1) -> Floats:
@@ -100,13 +100,12 @@ def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> 
     # Beyond the last node, carry on along the last slope.
     logs = np.pad(log_table(copula), (0, 2), "reflect", reflect_type="odd")
     nodes = np.arange(1, NODES)
-    return sum(
-        w * np.exp(logs[np.ix_(np.maximum(nodes - i, 0), np.maximum(nodes - j, 0))]) for w, i, j in seasons
-    )
+    parts = [w * np.exp(logs[np.ix_((nodes - i).clip(0), (nodes - j).clip(0))]) for w, i, j in seasons]
+    return np.sum(parts, axis=0)
 
 
 def _fading(copulas: list[Floats], node: float) -> list[Floats]:
-    """Dependence that stops growing once both chances are under about 2^-node, as it often does in weather."""
+    """Dependence that stops growing once both chances are under about 2^-node, as is common in weather."""
     amplification = np.pad(np.log(np.array(copulas) / (_P * _Q)), ((0, 0), (1, 0), (1, 0)))
     kept = special.expit((node + np.log2(np.maximum(_P, _Q))) / 1.5)
     faded = np.zeros_like(amplification)
@@ -139,7 +138,7 @@ def families() -> Iterator[tuple[str, float, list[Floats]]]:
     logistic = [_logistic(1 / (1 - t)) for t in tau]
     symmetric = [(one,) for one in logistic + [_husler_reiss(-2 * special.ndtri(t / 2)) for t in tau]]
     reach = [t for t in product((0.1, 0.2, 0.35, 0.55, 0.75, 1.0), repeat=2) if t != (1, 1)]
-    skewed = [(_logistic(r), *t) for r in (1.4, 2, 3.3) for t in reach]
+    skewed = [(_logistic(r), t1, t2) for r in (1.4, 2, 3.3) for t1, t2 in reach]
     for name, form in (("extreme value", _extreme_value), ("inverted", _inverted)):
         yield name, 1, [form(*one) for one in symmetric]
         yield f"asymmetric {name}", 1, [form(*one) for one in skewed]
@@ -157,7 +156,7 @@ def families() -> Iterator[tuple[str, float, list[Floats]]]:
 
     drivers = (1.4 * np.sin(np.pi * (special.ndtr(_SCORES) - 0.5)), _SCORES, -special.log_ndtr(-_SCORES))
     noises = (lambda x: special.ndtr(-x), lambda x: special.expit(-1.8 * x), _student_4)
-    driven = (_common_driver(*one, np.geomspace(0.3, 3, 8)) for one in product(drivers, noises))
+    driven = (_common_driver(z, noise, np.geomspace(0.3, 3, 8)) for z, noise in product(drivers, noises))
     yield "common driver", 2, [one for members in driven for one in members]
     within = [*gaussian[18:64:3], *map(_extreme_value, logistic[1:24:3])]
     yield "seasons", 2, [_in_seasons(one, year) for one in within for year in _SEASONS]

@@ -5,13 +5,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from xext_failure.kernels.auto.families import families, log_table
 from xext_failure.kernels.auto.nodes import NODES, SHARES
-from xext_failure.kernels.compile import Floats, Ints
+from xext_failure.kernels.compile import Floats, Ints, Singles
 
-Singles = NDArray[np.float32]
 FIRST_NODE = 2  # the fit sees each variable's top quarter
 _BOX_EDGES = (0, 2, 3, 4, 6, 8, 10, 12, NODES)
 _RING_EDGES = (*range(FIRST_NODE, 14), NODES)

@@ -36,8 +36,6 @@ class TableSurface:
         cells = np.arange(len(self.table))[:, None]
         i, j = (np.minimum(one.astype(np.int64), _LAST - 1) for one in (x, y))
         a, b = x - i, y - j
-        near, side, far = (
-            self.table[cells, i + di, j + dj].astype(np.float64)
-            for di, dj in ((0, 0), (a > b, a <= b), (1, 1))
-        )
+        corners: Any = (i, j), (i + (a > b), j + (a <= b)), (i + 1, j + 1)
+        near, side, far = (self.table[cells, *corner].astype(np.float64) for corner in corners)
         return near * (1 - np.maximum(a, b)) + side * np.abs(a - b) + far * np.minimum(a, b)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from xext_failure.kernels.auto.library import Library, Singles
-from xext_failure.kernels.compile import Floats, helper
+from xext_failure.kernels.auto.library import Library
+from xext_failure.kernels.compile import Floats, Singles, helper
 
 _CENTRAL = 0.4  # the part of the weight that is averaged
 _NEGLIGIBLE = 9  # in log weight, under the best
