@@ -8,7 +8,7 @@ from scipy import stats
 from benchmarks import diagnostics as study
 from xext_failure import Status
 from xext_failure.diagnostics.diagnose import diagnose
-from xext_failure.kernels import serial
+from xext_failure.kernels.diagnostics import serial
 
 YEARLY = {"obs_per_year": 100}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from xext_failure import Status, simulate
-from xext_failure.kernels.auto.families import families
-from xext_failure.kernels.auto.nodes import SHARES
+from xext_failure.kernels.joint.auto.families import families
+from xext_failure.kernels.joint.auto.nodes import SHARES
 
 OTHERS = {
     "gaussian -0.3": simulate.gaussian(-0.3),

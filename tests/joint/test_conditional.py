@@ -4,7 +4,7 @@ import pytest
 from scipy import optimize
 
 from xext_failure import simulate
-from xext_failure.kernels import heffernan_tawn
+from xext_failure.kernels.joint import heffernan_tawn
 from xext_failure.kernels.status import Status
 
 

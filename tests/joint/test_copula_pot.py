@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 from xext_failure import simulate
-from xext_failure.kernels.copula_families import FAMILIES
+from xext_failure.kernels.joint.copula_families import FAMILIES
 from xext_failure.kernels.status import Status
 
 PARAMETERS = {"survival_clayton": 1.3, "gumbel": 1.7, "joe": 2.2, "gaussian": 0.45}

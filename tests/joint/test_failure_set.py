@@ -4,7 +4,7 @@ import xarray as xr
 
 from xext_failure import simulate
 from xext_failure.joint.failure_set import failure_set_probability
-from xext_failure.kernels import boundary
+from xext_failure.kernels.joint import boundary
 from xext_failure.kernels.status import Status
 
 

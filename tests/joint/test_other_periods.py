@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import special
 
 from xext_failure import open_dataset, simulate
-from xext_failure.kernels.kendall import kendall_probability
+from xext_failure.kernels.joint.kendall import kendall_probability
 
 P1, P2 = 0.002, 0.004
 

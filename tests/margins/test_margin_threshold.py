@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from xext_failure.kernels.threshold_choice import CANDIDATES
+from xext_failure.kernels.margins.threshold_choice import CANDIDATES
 
 
 def test_the_choice_is_the_published_rule(daily):

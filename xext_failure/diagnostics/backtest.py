@@ -24,11 +24,11 @@ from xext_failure.grid.options import (
 from xext_failure.grid.record import record_from
 from xext_failure.grid.thresholds import threshold_parameters
 from xext_failure.joint.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
-from xext_failure.kernels import backtest as kernel
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.dependence import Dependence
-from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
+from xext_failure.kernels.diagnostics import backtest as kernel
+from xext_failure.kernels.joint.dependence import Dependence
+from xext_failure.kernels.joint.pair import DEPENDENCE_QUANTILE
 
 _CHANCES = [0.03, 0.01, 0.003, 0.001]
 _GRAIN = 2.0**-24

@@ -22,9 +22,9 @@ from xext_failure.grid.options import (
 )
 from xext_failure.grid.record import record_of
 from xext_failure.grid.thresholds import threshold_parameters
-from xext_failure.kernels import diagnosis
 from xext_failure.kernels.batches import Estimator, Output
-from xext_failure.kernels.margins import DEFAULT_QUANTILE
+from xext_failure.kernels.diagnostics import diagnosis
+from xext_failure.kernels.margins.methods import DEFAULT_QUANTILE
 from xext_failure.margins.model import DEFAULT_MARGINS, FitOptions, fit_outputs, margin_of
 
 DEFAULT_THRESHOLDS = (0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)

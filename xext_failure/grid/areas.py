@@ -14,8 +14,8 @@ from xext_failure.grid.blocks import Layout, select
 from xext_failure.grid.cells import on_grid, whole_series
 from xext_failure.grid.record import Record
 from xext_failure.grid.timeline import Timeline
-from xext_failure.kernels.area_summary import Blocks, Summariser, Summary, blocks_of
 from xext_failure.kernels.batches import Output, samples
+from xext_failure.kernels.margins.area_summary import Blocks, Summariser, Summary, blocks_of
 from xext_failure.kernels.status import OUTSIDE_ASSUMPTIONS
 
 Regions = dict[int, Summary]

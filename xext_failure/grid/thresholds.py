@@ -8,7 +8,7 @@ import xarray as xr
 
 from xext_failure.grid.options import along, for_each, numbers
 from xext_failure.grid.record import Record
-from xext_failure.kernels.threshold_choice import CANDIDATES
+from xext_failure.kernels.margins.threshold_choice import CANDIDATES
 
 _QUANTILE = {"long_name": "quantile taken as the threshold", "units": "1"}
 

@@ -20,9 +20,9 @@ from xext_failure.grid.options import (
     numbers,
 )
 from xext_failure.grid.record import Record, record_from
-from xext_failure.kernels import critical_layers
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.intervals import COEFFICIENT, Quantity, level_quantity
+from xext_failure.kernels.joint import critical_layers
 
 
 class LayerOptions(RecordOptions, IntervalOptions, total=False):

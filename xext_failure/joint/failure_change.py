@@ -16,10 +16,10 @@ from xext_failure.grid.record import Record
 from xext_failure.grid.thresholds import threshold_parameters
 from xext_failure.joint.model import JointOptions, PairData
 from xext_failure.joint.targets import Target
-from xext_failure.kernels import change
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.intervals import PERIOD, PROBABILITY, RATIO, level_quantity
-from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
+from xext_failure.kernels.joint import change
+from xext_failure.kernels.joint.pair import DEPENDENCE_QUANTILE
 
 _FUTURE_SEED = 2**40  # added to the seed, so that the two periods draw different years
 

@@ -11,8 +11,8 @@ from xext_failure.joint.methods import JOINT_METHODS
 from xext_failure.joint.model import JointOptions, PairFacts
 from xext_failure.joint.targets import Target
 from xext_failure.kernels.batches import Output
-from xext_failure.kernels.failure import Failure
 from xext_failure.kernels.intervals import COEFFICIENT, PERIOD, PROBABILITY, RATIO, level_quantity
+from xext_failure.kernels.joint.failure import Failure
 
 
 def failure_probability(

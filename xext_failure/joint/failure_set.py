@@ -12,9 +12,9 @@ import xarray as xr
 from xext_failure.grid.options import PerCell, along, given, is_several, numbers, refuse
 from xext_failure.joint.methods import JOINT_METHODS
 from xext_failure.joint.model import JointOptions, PairData
-from xext_failure.kernels import failure_set
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.intervals import PERIOD, PROBABILITY, RATIO
+from xext_failure.kernels.joint import failure_set
 
 Values = PerCell | Sequence[float]
 

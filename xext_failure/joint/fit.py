@@ -13,11 +13,11 @@ from xext_failure.grid.options import choose, given
 from xext_failure.grid.saved import SavedFit, is_fit, mark_as_fit
 from xext_failure.joint.methods import DEFAULT_METHOD
 from xext_failure.joint.model import PairData, PairFacts, PairOptions
-from xext_failure.kernels import pair_fit, windows
-from xext_failure.kernels.auto.nodes import SHARES
 from xext_failure.kernels.batches import Output
-from xext_failure.kernels.marginal import KNOTS
-from xext_failure.kernels.margins import MARGIN_METHODS, Margin
+from xext_failure.kernels.joint import pair_fit, windows
+from xext_failure.kernels.joint.auto.nodes import SHARES
+from xext_failure.kernels.margins.marginal import KNOTS
+from xext_failure.kernels.margins.methods import MARGIN_METHODS, Margin
 from xext_failure.margins.model import fit_outputs
 
 

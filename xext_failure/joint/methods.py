@@ -7,16 +7,16 @@ from typing import Any, TypedDict
 import numpy as np
 
 from xext_failure.grid.options import choose, number, one_of, refuse
-from xext_failure.kernels import acer_joint, regular_variation
-from xext_failure.kernels.auto import average
 from xext_failure.kernels.batches import Output
-from xext_failure.kernels.conditional import conditional
-from xext_failure.kernels.copula_families import FAMILIES
-from xext_failure.kernels.copula_pot import BEST, copula_pot
-from xext_failure.kernels.dependence import Dependence, JointMethod
-from xext_failure.kernels.eta import DEFAULT_ETA, ETA_ESTIMATORS
-from xext_failure.kernels.exponent_measure import exponent_measure
 from xext_failure.kernels.intervals import COEFFICIENT, Quantity
+from xext_failure.kernels.joint import acer_joint, regular_variation
+from xext_failure.kernels.joint.auto import average
+from xext_failure.kernels.joint.conditional import conditional
+from xext_failure.kernels.joint.copula_families import FAMILIES
+from xext_failure.kernels.joint.copula_pot import BEST, copula_pot
+from xext_failure.kernels.joint.dependence import Dependence, JointMethod
+from xext_failure.kernels.joint.eta import DEFAULT_ETA, ETA_ESTIMATORS
+from xext_failure.kernels.joint.exponent_measure import exponent_measure
 
 DEFAULT_METHOD = "auto"
 _ETA = {"eta": DEFAULT_ETA}

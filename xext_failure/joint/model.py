@@ -15,11 +15,11 @@ from xext_failure.grid.record import Record, record_from
 from xext_failure.grid.thresholds import threshold_parameters
 from xext_failure.joint.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
 from xext_failure.kernels.batches import Arrays, Estimator, Output
-from xext_failure.kernels.dependence import Dependence
-from xext_failure.kernels.margins import Margin
-from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
-from xext_failure.kernels.pair_fit import Question
-from xext_failure.kernels.pair_model import PairModel
+from xext_failure.kernels.joint.dependence import Dependence
+from xext_failure.kernels.joint.pair import DEPENDENCE_QUANTILE
+from xext_failure.kernels.joint.pair_fit import Question
+from xext_failure.kernels.joint.pair_model import PairModel
+from xext_failure.kernels.margins.methods import Margin
 from xext_failure.kernels.sample import Sample
 from xext_failure.margins.model import DEFAULT_MARGINS, MarginOptions, margin_of
 

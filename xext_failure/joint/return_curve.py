@@ -10,8 +10,8 @@ from xext_failure.grid.options import PerCell, along, given, periods, whole_numb
 from xext_failure.joint.fit import source_of
 from xext_failure.joint.model import JointOptions
 from xext_failure.kernels.batches import Output
-from xext_failure.kernels.curves import Curve
 from xext_failure.kernels.intervals import level_quantity
+from xext_failure.kernels.joint.curves import Curve
 
 
 def return_curve(

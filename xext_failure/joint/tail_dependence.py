@@ -24,11 +24,11 @@ from xext_failure.grid.record import Record, record_from
 from xext_failure.grid.thresholds import threshold_parameters
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.eta import ETA_ESTIMATORS
 from xext_failure.kernels.intervals import COEFFICIENT, Quantity
-from xext_failure.kernels.pair import DEPENDENCE_QUANTILE
-from xext_failure.kernels.pickands import PICKANDS_ESTIMATORS
-from xext_failure.kernels.tail_dependence import summarise
+from xext_failure.kernels.joint.eta import ETA_ESTIMATORS
+from xext_failure.kernels.joint.pair import DEPENDENCE_QUANTILE
+from xext_failure.kernels.joint.pickands import PICKANDS_ESTIMATORS
+from xext_failure.kernels.joint.tail_dependence import summarise
 
 
 class DependenceOptions(RecordOptions, WindowOptions, ThresholdOptions, IntervalOptions, total=False):

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.options import along, for_each, numbers, periods
-from xext_failure.kernels.failure import TargetKind
-from xext_failure.kernels.marginal import ANCHOR_PERIOD
+from xext_failure.kernels.margins.marginal import ANCHOR_PERIOD, TargetKind
 
 _CHECKS: dict[TargetKind, Any] = {
     "return_period": periods,

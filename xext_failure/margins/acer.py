@@ -25,8 +25,8 @@ from xext_failure.grid.options import (
 )
 from xext_failure.grid.record import Record, record_from, record_of
 from xext_failure.grid.thresholds import threshold_parameters
-from xext_failure.kernels import acer_functions
 from xext_failure.kernels.batches import Arrays, Estimator, Output
+from xext_failure.kernels.margins import acer_functions
 
 Levels = PerCell | Sequence[float]
 

@@ -23,11 +23,11 @@ from xext_failure.grid.options import (
 )
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.thresholds import threshold_parameters
-from xext_failure.kernels import area
-from xext_failure.kernels.area_summary import Summariser
 from xext_failure.kernels.batches import STATUS, Output
-from xext_failure.kernels.failure import TargetKind
-from xext_failure.kernels.margins import DEFAULT_QUANTILE
+from xext_failure.kernels.margins import area
+from xext_failure.kernels.margins.area_summary import Summariser
+from xext_failure.kernels.margins.marginal import TargetKind
+from xext_failure.kernels.margins.methods import DEFAULT_QUANTILE
 from xext_failure.margins.model import DEFAULT_MARGINS, FitOptions, margin_of
 
 _HORIZONTAL = ("lat", "lon", "latitude", "longitude", "rlat", "rlon", "x", "y")

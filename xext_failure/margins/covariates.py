@@ -13,9 +13,9 @@ from xext_failure.grid.record import Record
 from xext_failure.grid.stamps import Stamps, find_time, read_stamps
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.compile import Ints
-from xext_failure.kernels.covariates import CovariateMargin
 from xext_failure.kernels.intervals import Quantity
-from xext_failure.kernels.margins import Margin
+from xext_failure.kernels.margins.covariates import CovariateMargin
+from xext_failure.kernels.margins.methods import Margin
 
 _ROLES = ("covariates", "scale_covariates")
 

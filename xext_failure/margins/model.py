@@ -24,10 +24,10 @@ from xext_failure.grid.options import (
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.saved import SavedFit
 from xext_failure.grid.thresholds import threshold_parameters
-from xext_failure.kernels import levels
 from xext_failure.kernels.batches import Estimator, Output
 from xext_failure.kernels.intervals import Quantity
-from xext_failure.kernels.margins import DEFAULT_QUANTILE, MARGIN_METHODS, Margin
+from xext_failure.kernels.margins import levels
+from xext_failure.kernels.margins.methods import DEFAULT_QUANTILE, MARGIN_METHODS, Margin
 from xext_failure.margins.acer import highest_order
 from xext_failure.margins.covariates import (
     CovariateOptions,

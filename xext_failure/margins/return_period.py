@@ -6,9 +6,9 @@ from typing import Unpack
 import xarray as xr
 
 from xext_failure.grid.options import PerCell, along, given, numbers
-from xext_failure.kernels import levels
 from xext_failure.kernels.batches import Output
 from xext_failure.kernels.intervals import PERIOD
+from xext_failure.kernels.margins import levels
 from xext_failure.margins.model import LevelOptions, Question, ask
 
 

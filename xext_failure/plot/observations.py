@@ -10,7 +10,7 @@ from xext_failure.grid.cells import map_cells
 from xext_failure.grid.record import Record
 from xext_failure.kernels.batches import Arrays, Estimator, Output
 from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.gev import annual_maxima
+from xext_failure.kernels.margins.gev import annual_maxima
 from xext_failure.kernels.sample import Sample
 
 

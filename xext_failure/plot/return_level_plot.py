@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from xext_failure.grid.options import IntervalOptions, ThresholdOptions, given, number
 from xext_failure.grid.record import record_of
-from xext_failure.kernels.margins import MARGIN_METHODS, MarginMethod
+from xext_failure.kernels.margins.methods import MARGIN_METHODS, MarginMethod
 from xext_failure.margins.model import DEFAULT_MARGINS, FitOptions
 from xext_failure.margins.return_level import return_level
 from xext_failure.plot import cell, labels

@@ -1,0 +1,1 @@
+"""Kernels for two variables or more."""

@@ -1,0 +1,43 @@
+"""A fitted pair as plain arrays, to be saved; and back."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from xext_failure.kernels.batches import Arrays
+from xext_failure.kernels.joint.auto.nodes import TableSurface
+from xext_failure.kernels.joint.pair_model import PairModel
+from xext_failure.kernels.margins.marginal import Marginal
+from xext_failure.kernels.margins.methods import Margin, columns, oriented
+from xext_failure.kernels.sample import StatusOnly
+
+Question = Callable[[StatusOnly, PairModel, Arrays], Arrays]
+
+
+def to_arrays(_: StatusOnly, model: PairModel, parameters: Arrays, signs: tuple[float, ...]) -> Arrays:
+    assert isinstance(model.surface, TableSurface)
+    arrays = {"log_probability": model.surface.table, "joint_extremal_index": model.theta}
+    for name, marginal, sign in zip("xy", (model.x, model.y), signs, strict=True):
+        own = oriented(marginal.fit, sign) | {"rare_extremal_index": marginal.theta}
+        own |= {"knot_level": sign * marginal.knots[0], "knot_probability": marginal.knots[1]}
+        arrays |= {f"{field}_{name}": values for field, values in own.items()}
+    return arrays if model.widening is None else arrays | {"widening": model.widening}
+
+
+def answer(
+    cells: StatusOnly, stored: Arrays, margin: Margin, signs: tuple[float, ...], question: Question
+) -> Arrays:
+    def marginal(name: str, sign: float) -> Marginal:
+        fit = {field: stored[f"{field}_{name}"].astype(np.float64) for field in margin.method.fields}
+        knots = sign * stored[f"knot_level_{name}"], stored[f"knot_probability_{name}"]
+        theta = stored[f"rare_extremal_index_{name}"][:, None]
+        return Marginal(margin.method, columns(oriented(fit, sign)), theta, lambda _: knots)
+
+    surface, theta = TableSurface(stored["log_probability"]), stored["joint_extremal_index"][:, None]
+    model = PairModel(
+        marginal("x", signs[0]), marginal("y", signs[1]), surface, theta, stored.get("widening")
+    )
+    targets = {
+        name: values.astype(np.float64) for name, values in stored.items() if name.startswith("target")
+    }
+    return question(cells, model, targets)

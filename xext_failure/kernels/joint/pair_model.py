@@ -1,0 +1,89 @@
+"""A fitted pair: two margins, their dependence, and how joint extremes cluster in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xext_failure.kernels.batches import Arrays
+from xext_failure.kernels.compile import Floats
+from xext_failure.kernels.joint import windows
+from xext_failure.kernels.joint.dependence import Dependence, Surface
+from xext_failure.kernels.joint.eta import depth_for
+from xext_failure.kernels.joint.pair import Pair
+from xext_failure.kernels.margins.clusters import annual_index
+from xext_failure.kernels.margins.marginal import Marginal, interpolate
+from xext_failure.kernels.margins.methods import Margin
+from xext_failure.kernels.ranking import quantile
+from xext_failure.kernels.sample import Sample
+
+_LEAST_CHANCE = 1e-60  # what a surface is asked in place of 0
+
+
+@dataclass(frozen=True)
+class PairModel:
+    """Every array is (batch, 1) or (batch, m). p1 and p2 are chances per step of the original series."""
+
+    x: Marginal
+    y: Marginal
+    surface: Surface
+    theta: Floats  # the extremal index of joint exceedances
+    widening: Floats | None  # with a window: at each of `windows.CHANCES`
+
+    @classmethod
+    def of(
+        cls, sample: Sample, parameters: Mapping[str, Floats], margin: Margin, dependence: Dependence
+    ) -> "PairModel":
+        x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
+        pair = Pair(sample, parameters)
+        widening = pair.widening if pair.has_window else None
+        return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening)
+
+    @property
+    def per_year(self) -> Floats:
+        return self.x.fit["obs_per_year"]
+
+    def in_window(self, p2: Floats) -> Floats:
+        """The chance that y passes its level at some step of a window."""
+        if self.widening is None:
+            return p2
+        knots = np.broadcast_to(np.log(windows.CHANCES), self.widening.shape)
+        widened = np.maximum.accumulate(np.log(self.widening) + knots, axis=1)
+        rare = self.widening[:, :1] * p2
+        return np.minimum(
+            np.where(p2 < windows.CHANCES[0], rare, np.exp(interpolate(np.log(p2), knots, widened))), 1
+        )
+
+    def both(self, p1: Floats, p2: Floats) -> Arrays:
+        """The surface, within the bounds that the two chances set. `unbounded` is what the method said."""
+        p1, p2 = np.broadcast_arrays(p1, self.in_window(p2))
+        found = self.surface(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, p2)))
+        bounded = np.clip(found["probability"], np.maximum(p1 + p2 - 1, 0), np.minimum(p1, p2))
+        return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
+
+    def joint_rate(self, probability: Floats, p1: Floats, p2: Floats) -> Floats:
+        """Joint events a year, which cannot outnumber the events of either variable.
+
+        As one level drops away, the joint events become those of the other variable, and take on its θ.
+        """
+        own = np.maximum(np.where(p1 < p2, self.x.theta, self.y.theta), self.theta)
+        balance = np.fmax(np.log(np.maximum(p1, p2)) / np.log(np.minimum(p1, p2)), 0)
+        rate = -np.log1p(-probability) * self.per_year * own * (self.theta / own) ** balance
+        return np.minimum(rate, np.minimum(self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)))
+
+
+def _joint_index(pair: Pair, x: Marginal, y: Marginal) -> Floats:
+    """θ of the steps at which both ranks are high, found as the margins found theirs."""
+    sample = pair.sample
+    if x.method.clustering == "annual":
+        return annual_index(sample.ranked(0), pair.partner, sample.steps, sample.status)
+    if x.method.clustering == "none":
+        return np.ones(pair.size)
+    share = (np.sqrt(x.anchor[1] * y.anchor[1]))[:, 0]
+    both = sample.scratch("both ranks")
+    np.negative(np.maximum(sample.ranked(0).place, pair.partner.place), out=both, dtype=np.float64)
+    ranked = sample.rank("both ranks", both, depth_for(pair, share))
+    status = sample.status.copy()
+    theta = pair.fit_above(ranked, quantile(ranked, 1 - share))["extremal_index"]
+    sample.status[:] = status  # only θ is used, so the fit's cautions do not apply
+    return theta

@@ -1,0 +1,1 @@
+"""Kernels for one variable at a time."""
