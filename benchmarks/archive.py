@@ -1,6 +1,6 @@
 """Files to map: the `joint` command beside one xarray pass, on an archive stored map by map.
 
-    python benchmarks/archive.py [--folder DIR] [--scale 10] [--repeats 2]
+    python benchmarks/archive.py [--folder DIR] [--scale 10] [--repeats 1]
 
 The archive is 40 yearly compressed files of 120 x 160 cells and two daily float32 variables: 2.1 GiB of
 values. A second one repeats its cells `scale` times, and needs about 40 GiB of disk with its scratch files;
@@ -100,6 +100,8 @@ def files_to_map(folder: Path, scale: int, repeats: int) -> None:
     one_pass, run = [sys.executable, "-c", ONE_PASS], partial(joint, y="wind", output=folder / "risk.nc")
     for command in ([*one_pass, str(files[0])], run(files[:6])):  # compiles kernels and bytecode
         measure(command, log)
+    for file in files:  # both find the files in the page cache
+        file.read_bytes()
 
     def report(name: str, cells: int, cost: Cost) -> None:
         phases = dict(re.findall(r"(Reading|Analysing) 100% .* in (.*)", log.read_text()))
@@ -148,7 +150,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--scale", type=int, default=10)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.folder or Path(temporary)
