@@ -145,9 +145,15 @@ def read_stamps(dates: NDArray[Any]) -> Stamps:
     return Stamps(seconds, fields[3], fields[4], fields[5], _CALENDARS.get(calendar, calendar))
 
 
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """`np.unique`, whose hashing is far slower than a sort on an axis that is mostly in order."""
+    ordered = np.sort(values, kind="stable")
+    return np.delete(ordered, 1 + np.flatnonzero(np.diff(ordered) == 0))
+
+
 def infer_step(stamps: Stamps) -> Step:
     """The usual spacing of the dates, whatever their order, repeats and gaps."""
-    gaps: NDArray[Any] = np.diff(np.unique(stamps.seconds))
+    gaps: NDArray[Any] = np.diff(distinct(stamps.seconds))
     if gaps.size == 0:
         raise ValueError("the time axis has fewer than two dates, which is too short to fit")
     typical = float(np.quantile(gaps, 0.5, method="lower"))
@@ -171,8 +177,8 @@ def number_steps(stamps: Stamps, step: Step) -> NDArray[np.int64]:
     """
     if step.months:
         return (stamps.year * 12 + stamps.month - 1) // step.months
-    distinct, position = np.unique(stamps.seconds, return_inverse=True)
-    gaps = np.diff(distinct) / step.seconds
+    times, position = np.unique(stamps.seconds, return_inverse=True)
+    gaps = np.diff(times) / step.seconds
     if step.seconds > DAY and np.abs(gaps - np.rint(gaps)).max(initial=0) > 1e-3:
         return np.concatenate([[0], np.cumsum(np.rint(gaps))]).astype(np.int64)[position]
     jitter = 0.05 if step.seconds < DAY else 0.0

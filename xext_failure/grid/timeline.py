@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xext_failure.grid.options import for_each, is_several, number, refuse, whole_number
-from xext_failure.grid.stamps import DAY, Stamps, Step, infer_step, number_steps
+from xext_failure.grid.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps
 from xext_failure.kernels.compile import Floats, Ints
 from xext_failure.kernels.loading import Calendar
 
@@ -97,14 +97,14 @@ def pooled(timeline: Timeline, members: int, lengths: Sequence[int]) -> Timeline
 
 
 def _twice_a_day(stamps: Stamps) -> bool:
-    return np.unique(stamps.seconds % DAY).size == 2
+    return distinct(stamps.seconds % DAY).size == 2
 
 
 def _on_steps(
     axes: Sequence[Stamps], names: Sequence[str], step: Step, options: Mapping[str, Any], strict: bool = True
 ) -> Timeline:
     numbered = _numbered(axes, step)
-    shared = reduce(np.intersect1d, numbered, np.unique(numbered[0]))
+    shared = reduce(partial(np.intersect1d, assume_unique=True), map(distinct, numbered))
     if shared.size == 0:
         raise ValueError(
             f"{' and '.join(names)} have no time step in common: check the periods that they cover"
@@ -154,8 +154,8 @@ def _select(numbers: Ints, wanted: Ints) -> Selection:
 def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: Step) -> None:
     position, row = selection.repeats
     later = stamps.seconds[row] != stamps.seconds[selection.rows[position]]
-    distinct = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
-    if np.unique(distinct[0]).size < distinct.shape[1]:
+    extra = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
+    if np.unique(extra[0]).size < extra.shape[1]:
         raise ValueError(
             f"{name} mostly has steps of {step}, but finer ones in part: even them with resample()"
         )

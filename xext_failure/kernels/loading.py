@@ -13,7 +13,7 @@ from xext_failure.kernels.status import (
     NO_DATA,
     SHORT_RECORD,
 )
-from xext_failure.kernels.vectors import prefetch
+from xext_failure.kernels.vectors import WORD, prefetch, word_extent
 
 MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
@@ -91,20 +91,15 @@ def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
 
 
 @helper
-def _extent(x: Floats, lanes: Floats) -> tuple[float, float]:
-    """The least and greatest value that is not NaN. Several lanes let LLVM vectorise the search."""
-    low, high = lanes[0], lanes[1]
-    for i in range(low.size):
-        low[i], high[i] = np.inf, -np.inf
-    for start in range(0, x.size, low.size):
-        part = x[start : start + low.size]
-        for i in range(part.size):
-            value = part[i]
-            low[i], high[i] = value if value < low[i] else low[i], value if value > high[i] else high[i]
-    least, greatest = np.inf, -np.inf
-    for i in range(min(low.size, x.size)):
-        least, greatest = min(least, low[i]), max(greatest, high[i])
-    return least, greatest
+def _extent(x: Floats) -> tuple[float, float]:
+    """The least and greatest value that is not NaN."""
+    low, high, whole = np.inf, -np.inf, x.size - x.size % WORD
+    for start in range(0, whole, WORD):
+        least, greatest = word_extent(x, start)
+        low, high = min(low, least), max(high, greatest)
+    for value in x[whole:]:
+        low, high = value if value < low else low, value if value > high else high
+    return low, high
 
 
 @helper
@@ -138,11 +133,11 @@ def _is_fill(x: Floats, extreme: float, sign: float) -> bool:
 
 
 @helper
-def _blank_invalid(x: Floats, sign: float, lanes: Floats) -> bool:
+def _blank_invalid(x: Floats, sign: float) -> bool:
     """Turn infinities and undeclared fills into NaN, and say whether there were any."""
     found = False
     while True:
-        low, high = _extent(x, lanes)
+        low, high = _extent(x)
         if low > high:
             return found
         bad = high if _is_fill(x, high, sign) else low if _is_fill(x, low, sign) else np.nan
@@ -179,12 +174,12 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
     seen_on_axis = np.zeros(seen.size, np.uint8)
     for row in range(length):
         seen_on_axis[calendar.phase[row]] = 1
-    valid_before, lanes = np.empty(length + 1, np.int64), np.empty((2, min(length, 256)))
+    valid_before = np.empty(length + 1, np.int64)
     for cell in range(batch):
         missing = 0
         for v in range(variables):
             missing = max(missing, _count_missing(values[v, cell]))
-            if missing < length and _blank_invalid(values[v, cell], signs[v], lanes):
+            if missing < length and _blank_invalid(values[v, cell], signs[v]):
                 status[cell] |= INVALID_VALUES
                 missing = max(missing, 1)
         slot, n = steps.slot[cell], 0

@@ -1,5 +1,6 @@
 """Instructions that LLVM does not find by itself. They are portable: it lowers them for any processor."""
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -7,6 +8,7 @@ from numba import extending, types
 
 intrinsic: Any = extending.intrinsic  # callers leave out the first argument, numba's typing context
 WORD = 64  # the values that one mask covers
+_LANES = 4
 
 
 @intrinsic
@@ -40,6 +42,33 @@ def extreme_mask(_: Any, series: Any, start: Any, limit: Any) -> Any:
         return builder.bitcast(builder.icmp_unsigned("<", elements, limits), ir.IntType(WORD))
 
     return types.uint64(series, types.intp, series.dtype), build
+
+
+@intrinsic
+def word_extent(_: Any, series: Any, start: Any) -> Any:
+    """The least and greatest of `WORD` values from `start` on, NaN aside."""
+    if series.layout != "C" or series.dtype != types.float64:
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(series)(context, builder, arguments[0]).data
+        vector, index = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+        parts = [builder.load(builder.gep(address, [index(i)]), align=1) for i in range(WORD // _LANES)]
+
+        def best(order: str, values: list[Any], found: Any) -> Any:
+            for value in values:
+                found = builder.select(builder.fcmp_ordered(order, value, found), value, found)
+            return found
+
+        ends = []
+        for order, worst in (("<", math.inf), (">", -math.inf)):
+            lanes = best(order, parts, vector([worst] * _LANES))
+            first, *others = (builder.extract_element(lanes, index(i)) for i in range(_LANES))
+            ends.append(best(order, others, first))
+        return context.make_tuple(builder, signature.return_type, ends)
+
+    return types.UniTuple(types.float64, 2)(series, types.intp), build
 
 
 @intrinsic

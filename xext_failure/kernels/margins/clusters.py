@@ -8,6 +8,9 @@ from xext_failure.kernels.loading import Steps
 from xext_failure.kernels.ranking import Ranked, select
 from xext_failure.kernels.status import FAILURES
 
+_SHORT_WAIT = 16
+_NO_PEAK = 2**63 - 1
+
 
 @helper
 def intervals_index(rows: Ints) -> float:
@@ -22,6 +25,20 @@ def intervals_index(rows: Ints) -> float:
 
 
 @helper
+def _longest_wait(rows: Ints, c: int, waits: Floats) -> int:
+    """The c-th longest wait. It is mostly a few steps, and then counting finds it sooner than selection."""
+    for run in range(1, _SHORT_WAIT):
+        longer = 0
+        for i in range(np.uint64(rows.size - 1)):
+            longer += rows[i + np.uint64(1)] - rows[i] > run
+        if longer < c:
+            return run
+    for i in range(rows.size - 1):
+        waits[i] = rows[i + 1] - rows[i]
+    return int(select(waits[: rows.size - 1], c - 1))
+
+
+@helper
 def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floats) -> Ints:
     """Reduce exceedance `rows`, in place, to the first maximum of each cluster (Ferro and Segers 2003).
 
@@ -31,17 +48,15 @@ def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floa
     n = rows.size
     if n < 2:
         return rows
-    for i in range(n - 1):
-        waits[i] = rows[i + 1] - rows[i]
-    run = select(waits[: n - 1], min(int(theta * n) + 1, n - 1) - 1)
-    last, previous = 0, rows[0]
-    for i in range(1, n):
-        row = rows[i]
-        apart = slot[row] - slot[previous] > run
-        higher = place[row] < place[rows[last]]
-        last += apart
-        rows[last] = row if apart | higher else rows[last]
-        previous = row
+    run = _longest_wait(rows, min(int(theta * n) + 1, n - 1), waits)
+    # A place and its row in one integer: the least is the first maximum, and finding it takes no branch.
+    last, peak, previous = 0, _NO_PEAK, slot[rows[0]]
+    for i in range(n):
+        row = np.uint32(rows[i])
+        apart = np.int64(slot[row] - previous > run)
+        last, previous = last + apart, slot[row]
+        peak = min(peak | -apart & _NO_PEAK, np.int64(place[row]) << 32 | np.int64(row))
+        rows[last] = peak & 0xFFFFFFFF
     return rows[: last + 1]
 
 
