@@ -23,7 +23,7 @@ Work = Callable[[Any], object]
 
 
 @cache
-def days(cells: int = 2048) -> xr.Dataset:
+def days(cells: int = 2000) -> xr.Dataset:
     return _as_stored(simulate.dataset(simulate.gaussian(0.6), cells, DAYS))
 
 
@@ -109,7 +109,7 @@ def scaling() -> None:
 
 
 def threads() -> None:
-    chunked = xr.concat([days()] * 2, "cell").chunk(cell=512).persist()
+    chunked = xr.concat([days()] * 2, "cell").chunk(cell=500).persist()
 
     def with_threads(count: int) -> float:
         def work(data: xr.Dataset) -> object:

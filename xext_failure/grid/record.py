@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xext_failure.grid.options import signs
+from xext_failure.grid.padding import refuse_padded_steps
 from xext_failure.grid.stamps import find_time, read_stamps
 from xext_failure.grid.tidy import tidy
 from xext_failure.grid.timeline import Timeline, dated_timeline, pooled, undated_timeline
@@ -80,6 +81,7 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
     if all(one is not None for one in dates):
         read = {dim: read_stamps(one.values) for dim, one in dict(zip(dims, dates, strict=True)).items()}
         timeline = dated_timeline([read[dim] for dim in dims], names, options)
+        refuse_padded_steps(variables, dims)
     elif len(set(dims)) > 1:
         raise ValueError(
             f"the time axes {list(dims)} cannot be matched without dates: rename one to the other"

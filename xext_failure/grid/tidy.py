@@ -1,11 +1,10 @@
 """Undoes the quirks of archive files that would otherwise give wrong or unlabelled results."""
 
-from typing import TypeVar
-
 import numpy as np
 import xarray as xr
 
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+from xext_failure.grid.padding import Labelled, without_rounded_twins
+
 _FILLS = ("_FillValue", "missing_value")
 _BOUNDS = "xext_failure_bounds"
 _POSITIONS = {"lat", "lon", "latitude", "longitude", "xlat", "xlong", "nav_lat", "nav_lon"}
@@ -16,11 +15,12 @@ def tidy(data: Labelled) -> Labelled:
     repeated = [name for name in ("XLAT", "XLONG") if name in data.coords and "Time" in data[name].dims]
     data = data.assign_coords({name: data[name].variable.isel(Time=0) for name in repeated})  # WRF
     if isinstance(data, xr.DataArray):
-        return _merge_expver(_masked(data))
+        return without_rounded_twins(_merge_expver(_masked(data)))
     data = data.assign({name: _masked(v) for name, v in data.data_vars.items() if _fills(v)})
     if "expver" in data.dims:
         merged = {name: _merge_expver(v) for name, v in data.data_vars.items() if "expver" in v.dims}
         data = data.drop_dims("expver").assign(merged)
+    data = without_rounded_twins(data)
     return data.set_coords([name for name, v in data.data_vars.items() if _is_position(v)])
 
 

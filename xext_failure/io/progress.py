@@ -29,12 +29,13 @@ class Progress:
 
     def follow(self, label: str, finishing: Generator[Any, None, None], count: int) -> None:
         """Exhaust an iterator that yields once for each of `count` tasks."""
-        start = last = time.monotonic()
+        start = last = warm = time.monotonic()
         try:
             for done, _ in enumerate(finishing, 1):
                 now = time.monotonic()
-                left = (now - start) * (count - done) / done
-                timing = f"{_clock(left)} left" if done < count else f"in {_clock(now - start)}"
+                warm = now if done == 1 else warm  # the first task may have had to compile
+                left = f"{_clock((now - warm) * (count - done) / (done - 1))} left" if done > 1 else "started"
+                timing = left if done < count else f"in {_clock(now - start)}"
                 if self.shown and sys.stderr.isatty():
                     bar = "#" * (_BAR * done // count)
                     line = f"\r{label:<9} [{bar:<{_BAR}}] {100 * done // count:3}%  {timing:<16}"

@@ -11,12 +11,14 @@ from xext_failure.kernels.status import (
     INVALID_VALUES,
     MUCH_MISSING_DATA,
     NO_DATA,
+    OUTSIDE_ASSUMPTIONS,
     SHORT_RECORD,
 )
 from xext_failure.kernels.vectors import WORD, prefetch, word_extent
 
 MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
+FEWEST_SCATTERED = 20  # values, never two in a row, that show a step coarser than that of the axis
 _LINE = 64  # bytes in a cache line
 _ROWS, _AHEAD = 4, 32  # the steps that are copied together, and how far ahead they are asked for
 
@@ -111,6 +113,17 @@ def _count_missing(x: Floats) -> int:
 
 
 @helper
+def _is_scattered(x: Floats) -> bool:
+    found = 0
+    for i in range(x.size - 1):
+        if x[i] == x[i]:
+            if x[i + 1] == x[i + 1]:
+                return False
+            found += 1
+    return found >= FEWEST_SCATTERED
+
+
+@helper
 def _is_fill(x: Floats, extreme: float, sign: float) -> bool:
     """Whether the least or greatest value is a well-known fill, and stands well apart from all the others."""
     if abs(extreme) > _HUGE:
@@ -188,7 +201,11 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
             for row in range(length):
                 slot[row] = calendar.slot[row]
         elif missing < length:
-            seen[:] = 0
+            seen[:], scattered = 0, 0
+            for v in range(variables):
+                scattered += _is_scattered(values[v, cell])
+            if 0 < scattered < variables:  # a daily value would be paired with one hour of its day
+                status[cell] |= OUTSIDE_ASSUMPTIONS
             for row in range(length):
                 valid_before[row] = n
                 valid = True

@@ -50,7 +50,7 @@ def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floa
         return rows
     run = _longest_wait(rows, min(int(theta * n) + 1, n - 1), waits)
     # A place and its row in one integer: the least is the first maximum, and finding it takes no branch.
-    last, peak, previous = 0, _NO_PEAK, slot[rows[0]]
+    last, peak, previous = np.int64(0), np.int64(_NO_PEAK), slot[rows[0]]
     for i in range(n):
         row = np.uint32(rows[i])
         apart = np.int64(slot[row] - previous > run)

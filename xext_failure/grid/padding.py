@@ -1,0 +1,58 @@
+"""Sees through the NaN with which `xarray.merge` pads variables whose grids or steps differ."""
+
+from collections.abc import Hashable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.kernels.loading import FEWEST_SCATTERED
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+_ANGLES = ("lat", "lon", "latitude", "longitude", "rlat", "rlon")
+_GLANCE = 48  # steps
+
+
+def without_rounded_twins(data: Labelled) -> Labelled:
+    """Merge each latitude or longitude with its own rounding to float32. Lazy."""
+    for dim in data.indexes:
+        values = data[dim].values
+        if str(dim).lower() not in _ANGLES or values.dtype != np.float64 or values.ndim != 1:
+            continue
+        rounded = values.astype(np.float32).astype(np.float64)
+        twin = data.indexes[dim].get_indexer(rounded) if data.indexes[dim].is_unique else np.array([-1])
+        has_twin = (twin >= 0) & (rounded != values)
+        if not has_twin.any():
+            continue
+        kept = np.setdiff1d(np.arange(values.size), twin[has_twin])
+        own, other = (
+            data.isel({dim: kept}),
+            data.isel({dim: np.where(has_twin, twin, np.arange(values.size))[kept]}),
+        )
+        with xr.set_options(keep_attrs=True):
+            data = own.fillna(other.assign_coords({dim: own[dim]}).reset_coords(drop=True))
+    return data
+
+
+def refuse_padded_steps(variables: Sequence[xr.DataArray], dims: Sequence[Hashable]) -> None:
+    """Refuse a coarser variable on a finer one's axis. Lazy data are not read: their cells get a status."""
+    if len(variables) < 2 or len(set(dims)) > 1 or any(one.chunks is not None for one in variables):
+        return
+
+    def observed(variable: xr.DataArray, steps: int | None = None) -> np.ndarray:
+        valid = variable.variable.isel({dims[0]: slice(steps)}).notnull()
+        return valid.any([dim for dim in valid.dims if dim != dims[0]]).values
+
+    def has_neighbours(steps: np.ndarray) -> bool:
+        return bool((steps[1:] & steps[:-1]).any())
+
+    whole = [None if has_neighbours(observed(one, _GLANCE)) else observed(one) for one in variables]
+    fine = [
+        one for one, steps in zip(variables, whole, strict=True) if steps is None or has_neighbours(steps)
+    ]
+    for variable, steps in zip(variables, whole, strict=True):
+        if fine and steps is not None and not has_neighbours(steps) and steps.sum() >= FEWEST_SCATTERED:
+            raise ValueError(
+                f"{variable.name} has coarser time steps than {fine[0].name}, with NaN between them: "
+                "bring the two to one step with resample()"
+            )
