@@ -10,16 +10,14 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+FGEV = "fgev(x, std.err = FALSE)"
+FPOT = "fpot(x, quantile(x, 0.95), std.err = FALSE)"
 _EVD = """
 library(evd)
-maxima <- as.matrix(read.csv("maxima.csv", header = FALSE))
-days <- as.matrix(read.csv("days.csv", header = FALSE))
-per_cell <- function(rows, fit) {
-  seconds <- system.time(for (again in 1:5) for (i in seq_len(nrow(rows))) fit(rows[i, ]))
-  sum(seconds[1:2]) / (5 * nrow(rows))
-}
-cat(per_cell(maxima, function(x) fgev(x, std.err = FALSE)),
-    per_cell(days, function(x) fpot(x, quantile(x, 0.95), std.err = FALSE)))
+series <- lapply(strsplit(readLines("rows.csv"), ","), as.numeric)
+invisible(lapply(series, function(x) {call}))
+seconds <- system.time(for (x in rep(series, 5)) {call})
+cat(sum(seconds[1:2]) / (5 * length(series)))
 """
 
 
@@ -54,16 +52,11 @@ def pyextremes_level(data: xr.DataArray) -> list[float]:
     return found
 
 
-def evd_seconds(maxima: xr.DataArray, days: xr.DataArray) -> tuple[float, float]:
-    """CPU seconds a cell of `fgev` and `fpot`, timed inside R. NaN without R."""
+def evd_seconds(call: str, data: xr.DataArray) -> float:
+    """CPU seconds a cell, timed inside R. NaN without R."""
     if not shutil.which("Rscript"):
-        return np.nan, np.nan
+        return np.nan
     with tempfile.TemporaryDirectory() as folder:
-        for name, values in (("maxima", maxima), ("days", days)):
-            np.savetxt(Path(folder, f"{name}.csv"), values, delimiter=",")
-        Path(folder, "fits.R").write_text(_EVD)
-        printed = subprocess.run(
-            ["Rscript", "fits.R"], cwd=folder, capture_output=True, text=True, check=True
-        )
-    gev, gpd = map(float, printed.stdout.split())
-    return gev, gpd
+        np.savetxt(Path(folder, "rows.csv"), data, fmt="%.8g", delimiter=",")
+        Path(folder, "fit.R").write_text(_EVD.format(call=call))
+        return float(subprocess.check_output(["Rscript", "fit.R"], cwd=folder))

@@ -1,13 +1,16 @@
 """CPU time per cell through the accessor, beside other tools: python benchmarks/speed.py [section ...]
 
-The data are 40 years of daily float32, map by map as in a file. Each figure is the best of a few warm runs.
+The data are 40 years of daily float32, map by map as in a file. The two sides of a ratio take
+turns, warm, and each figure is the median of the rounds.
 """
 
 import sys
 import tempfile
 import time
+import zlib
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +22,8 @@ from xext_failure import simulate
 from xext_failure.joint.methods import JOINT_METHODS
 
 DAYS = 14610
+ROUNDS = 7
+Timer = Callable[[], float]  # runs once, and gives seconds a cell
 Work = Callable[[Any], object]
 
 
@@ -35,89 +40,92 @@ def first(cells: int) -> xr.Dataset:
     return _as_stored(days().isel(cell=slice(cells)))
 
 
-def seconds(work: Work, data: Any, runs: int = 3, clock: Callable[[], float] = time.process_time) -> float:
-    """Per cell."""
-    work(data.isel(cell=slice(2)))
-    spent = []
-    for _ in range(runs):
+def timer(work: Work, data: Any, clock: Callable[[], float] = time.process_time, per: int = 1) -> Timer:
+    def seconds() -> float:
         start = clock()
         work(data)
-        spent.append(clock() - start)
-    return min(spent) / data.sizes["cell"]
+        return (clock() - start) / data.sizes["cell"] / per
+
+    return seconds
 
 
 def joint(**options: Any) -> Work:
-    return lambda data: data.xext.failure_probability("x", "y", return_period=(10, 10), **options).compute()
+    return lambda data: data.xext.failure_probability("x", "y", return_period=(10, 10), **options)
 
 
 def level(**options: Any) -> Work:
     return lambda data: data.xext.return_level(100, **options)
 
 
-@cache
-def scipy_loop() -> float:
-    return seconds(rivals.scipy_loop, first(24).transpose())
-
-
-def show(work: str, ours: float, beside: str, theirs: float, target: str = "") -> None:
+def compare(work: str, ours: Timer, beside: str, theirs: Timer, target: str = "") -> None:
     """The ratio is always the other's time over ours."""
-    times = f"{1e6 * ours:9.1f} us   {beside:<26}{1e6 * theirs:9.1f} us"
-    print(f"{work:<38}{times}{theirs / ours:9.2f}   {target}", flush=True)
+    rounds = np.array([(ours(), theirs()) for _ in range(1 + ROUNDS)])[1:]
+    (own, other), ratios = 1e6 * np.median(rounds, axis=0), rounds[:, 1] / rounds[:, 0]
+    ratio = f"{np.median(ratios):8.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+    print(f"{work:<30}{own:9.1f} us   {beside:<22}{other:9.1f} us {ratio}   {target}", flush=True)
+
+
+def scipy_loop() -> Timer:
+    return timer(rivals.scipy_loop, first(12).transpose())
 
 
 def others() -> None:
-    show("Default joint map", seconds(joint(), days()), "SciPy loop", scipy_loop(), ">= 100")
-    bootstrap = seconds(joint(ci="percentile", n_boot=200), first(48))
-    show("Joint map, 200 replicates", bootstrap, "SciPy loop", scipy_loop(), ">= 1")
-    maxima = days().x.resample(time="YS").max()
-    maxima = xr.concat([maxima] * 10, "cell")
-    gev, few = seconds(level(method="gev"), maxima), maxima.isel(cell=slice(40))
-    show("GEV on 40 maxima", gev, "xclim fit", seconds(rivals.xclim_gev, few), ">= 500")
-    pyextremes = seconds(rivals.pyextremes_level, first(16).x.transpose())
-    show("Default return level", seconds(level(), days().x), "pyextremes", pyextremes, ">= 300")
-    fgev, fpot = rivals.evd_seconds(few.transpose("cell", "time"), first(40).x.transpose())
-    show("GEV on 40 maxima", gev, "evd fgev", fgev, ">= 30")
-    show("GPD above the 0.95 quantile", seconds(level(method="gpd"), days().x), "evd fpot", fpot, ">= 30")
+    compare("Default joint map", timer(joint(), days()), "SciPy loop", scipy_loop(), ">= 100")
+    bootstrap = timer(joint(ci="percentile", n_boot=200), first(32))
+    compare("Joint map, 200 replicates", bootstrap, "SciPy loop", scipy_loop(), ">= 1")
+    maxima = xr.concat([days().x.resample(time="YS").max()] * 10, "cell")
+    gev, few = timer(level(method="gev"), maxima), maxima.isel(cell=slice(30)).transpose("cell", "time")
+    compare("GEV on 40 maxima", gev, "xclim fit", timer(rivals.xclim_gev, few), ">= 500")
+    series = first(30).x.transpose()
+    pyextremes = timer(rivals.pyextremes_level, series[:8])
+    compare("Default return level", timer(level(), days().x), "pyextremes", pyextremes, ">= 300")
+    compare("GEV on 40 maxima", gev, "evd fgev", partial(rivals.evd_seconds, rivals.FGEV, few), ">= 30")
+    fpot = partial(rivals.evd_seconds, rivals.FPOT, series)
+    compare("GPD above the 0.95 quantile", timer(level(method="gpd"), days().x), "evd fpot", fpot, ">= 30")
 
 
 def methods() -> None:
-    for method in JOINT_METHODS:
-        show(
-            f"method={method}", seconds(joint(method=method), first(256)), "SciPy loop", scipy_loop(), ">= 10"
-        )
-    plain, window = seconds(joint(), days()), seconds(joint(window="3D"), days())
-    show("Default joint map, window=3D", window, "no window", plain, ">= 0.67")
+    for name in JOINT_METHODS:
+        compare(f"method={name}", timer(joint(method=name), first(400)), "SciPy loop", scipy_loop(), ">= 10")
+    compare("window=3D", timer(joint(window="3D"), days()), "no window", timer(joint(), days()), ">= 0.67")
 
 
 def floors() -> None:
-    ours = seconds(joint(), days())
-    show("Default joint map", ours, "one pass in memory", seconds(lambda data: data.max("time"), days()))
+    ours = timer(joint(), days())
+    compare("Default joint map", ours, "one pass in memory", timer(lambda data: data.max("time"), days()))
     with tempfile.TemporaryDirectory() as folder:
         path, packed = Path(folder, "days.nc"), {"zlib": True, "chunksizes": (1, days().sizes["cell"])}
         days().to_netcdf(path, encoding=dict.fromkeys("xy", packed))
         with xr.open_dataset(path, cache=False) as stored:
-            reading = seconds(lambda data: (data.x.values, data.y.values), stored)
-    show("Default joint map", ours, "decompressing netCDF", reading)
+            reading = timer(lambda data: (data.x.values, data.y.values), stored)
+            compare("Default joint map", ours, "decompressing netCDF", reading)
 
 
 def scaling() -> None:
-    daily = seconds(joint(), days())
-    hours = simulate.dataset(simulate.gaussian(0.6), 96, 24 * DAYS)
+    daily = timer(joint(), days())
+    hours = simulate.dataset(simulate.gaussian(0.6), 100, 24 * DAYS)
     hours["time"] = np.datetime64("1981-01-01", "s") + np.arange(24 * DAYS) * np.timedelta64(1, "h")
-    show("40 years of hours, over 24", seconds(joint(), _as_stored(hours)) / 24, "40 years of days", daily)
-    show("Masked cells", seconds(joint(), days() * np.float32("nan")), "cells with data", daily)
+    compare(
+        "40 years of hours, over 24", timer(joint(), _as_stored(hours), per=24), "40 years of days", daily
+    )
+    compare("Masked cells", timer(joint(), days() * np.float32("nan")), "cells with data", daily)
 
 
 def threads() -> None:
-    chunked = xr.concat([days()] * 2, "cell").chunk(cell=500).persist()
+    chunked = xr.concat([days().chunk(cell=1000).persist()] * 6, "cell")
 
-    def with_threads(count: int) -> float:
-        def work(data: xr.Dataset) -> object:
-            return data.xext.failure_probability("x", "y", return_period=10).compute(num_workers=count)
+    def ours(count: int) -> Timer:
+        return timer(lambda data: joint()(data).compute(num_workers=count), chunked, time.perf_counter)
 
-        return seconds(work, chunked, 5, time.perf_counter)
+    def control(count: int) -> Timer:
+        def compress(data: xr.Dataset) -> None:
+            with ThreadPoolExecutor(count) as pool:
+                list(pool.map(zlib.compress, [data.x.values] * 8))
 
-    show("Two threads, wall time", with_threads(2), "one thread", with_threads(1), ">= 1.8")
+        return timer(compress, first(100), time.perf_counter, per=8)
+
+    compare("Two threads, wall time", ours(2), "one thread", ours(1), ">= 1.8")
+    compare("The machine: zlib, two threads", control(2), "one thread", control(1))
 
 
 SECTIONS = {one.__name__: one for one in (others, methods, floors, scaling, threads)}

@@ -15,7 +15,7 @@ from xext_failure.kernels.sample import Sample, Workspace
 from xext_failure.kernels.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE
 
 Arrays = dict[str, NDArray[Any]]
-_BATCH_VALUES = 480_000
+_BATCH_VALUES = 960_000
 _TOLERATED_FAILURES = 0.05
 
 

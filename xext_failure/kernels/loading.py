@@ -20,7 +20,7 @@ MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
 FEWEST_SCATTERED = 20  # values, never two in a row, that show a step coarser than that of the axis
 _LINE = 64  # bytes in a cache line
-_ROWS, _AHEAD = 4, 32  # the steps that are copied together, and how far ahead they are asked for
+_ROWS, _AHEAD = 8, 32  # the steps that are copied together, and how far ahead they are asked for
 
 # Fill values that files commonly leave undeclared.
 _FILLS = np.array(
@@ -79,12 +79,14 @@ def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
         return
     # Each map lies on another page, where the processor does not read ahead by itself.
     address, across, along = np.intp(raw.ctypes.data), raw.strides[0], raw.strides[1]
+    target = np.intp(values.ctypes.data)
     lowest, whole = address + min((batch - 1) * across, 0), length - length % _ROWS
     for start in range(0, whole, _ROWS):
         for row in range(start + _AHEAD, start + _AHEAD + _ROWS):
             for offset in range(0, (batch - 1) * abs(across) + _LINE, max(_LINE, abs(across))):
                 prefetch(lowest + row * along + offset)
         for cell in range(batch):
+            prefetch(target + cell * values.strides[0] + (start + 2 * _ROWS) * values.strides[1])
             for i in range(np.uint64(_ROWS)):
                 values[cell, np.uint64(start) + i] = sign * raw[cell, np.uint64(start) + i]
     for row in range(whole, length):
