@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from xext_failure.grid.timeline import Selection, Timeline
 from xext_failure.kernels.batches import Arrays, Estimator, Output, allocate, estimate_all, samples, store
 from xext_failure.kernels.compile import Ints
+from xext_failure.kernels.loading import is_masked
 from xext_failure.kernels.sample import StatusOnly
 
 
@@ -51,6 +52,7 @@ def estimate_block(
         name: data[rows].astype(np.float64)
         for name, (data, rows) in zip(layout.names[len(signs) :], flat[len(signs) :], strict=True)
     }
+    masked = np.array([is_masked(data)[rows] for data, rows in series]).any(axis=0)
 
     def run(timeline: Timeline, cells: Ints) -> Arrays:
         def read(batch: slice) -> list[NDArray[Any]]:
@@ -58,7 +60,9 @@ def estimate_block(
             return [select(_take(data, rows[cells[batch]]), selection) for (data, rows), selection in pairs]
 
         found = allocate(layout.outputs, cells.size, layout.sizes)
-        batches = samples(read, cells.size, signs, timeline.calendar, estimator.depth, timeline.window)
+        batches = samples(
+            read, cells.size, signs, timeline.calendar, estimator.depth, timeline.window, masked[cells]
+        )
         estimate_all(estimator, batches, {name: values[cells] for name, values in parameters.items()}, found)
         return found
 

@@ -12,10 +12,10 @@ from xext_failure.kernels.intervals import Interval, Quantity
 from xext_failure.kernels.loading import Calendar, Steps, keep_valid, load
 from xext_failure.kernels.resampling import Replicates
 from xext_failure.kernels.sample import Sample, Workspace
-from xext_failure.kernels.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE
+from xext_failure.kernels.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE, NO_DATA
 
 Arrays = dict[str, NDArray[Any]]
-_BATCH_VALUES = 960_000
+_BATCH_VALUES = 480_000
 _TOLERATED_FAILURES = 0.05
 
 
@@ -103,22 +103,25 @@ def samples(
     calendar: Calendar,
     depth: float,
     window: tuple[int, int] = (0, 0),
+    masked: NDArray[np.bool_] | None = None,
 ) -> Iterator[tuple[slice, Sample]]:
     """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
     workspace, length = Workspace(), calendar.slot.size
     for batch in _slices(cells, length):
         size = batch.stop - batch.start
         values = workspace.array("values", (len(signs), size, length))
-        for variable, raw in enumerate(read(batch)):
-            native = raw if raw.dtype in (np.float32, np.float64) else raw.astype(np.float64)
-            load(native, float(signs[variable]), values[variable])
+        status = np.zeros(size, np.int32) if masked is None else np.int32(NO_DATA) * masked[batch]
+        if (wanted := np.flatnonzero(status == 0)).size:
+            first, end = wanted[0], wanted[-1] + 1  # masks mostly come in long runs
+            for variable, raw in enumerate(read(slice(batch.start + first, batch.start + end))):
+                native = raw if raw.dtype in (np.float32, np.float64) else raw.astype(np.float64)
+                load(native, float(signs[variable]), values[variable, first:end])
         steps = Steps(
             np.empty(size, np.int64),
             workspace.array("slot", (size, length), np.int32),
             np.empty((size, calendar.month_edges.size // 12), np.int64),
             np.empty(size),
         )
-        status = np.zeros(size, np.int32)
         keep_valid(values, np.array(signs, float), calendar, steps, status)
         yield batch, Sample(values, steps, status, depth, window, workspace)
 

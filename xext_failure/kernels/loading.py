@@ -19,6 +19,7 @@ from xext_failure.kernels.vectors import WORD, prefetch, word_extent
 MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
 FEWEST_SCATTERED = 20  # values, never two in a row, that show a step coarser than that of the axis
+_GLIMPSES = 13
 _LINE = 64  # bytes in a cache line
 _ROWS, _AHEAD = 8, 32  # the steps that are copied together, and how far ahead they are asked for
 
@@ -66,6 +67,12 @@ class Steps(NamedTuple):
     slot: Ints  # (batch, steps): steps elapsed, gaps included
     year_edges: Ints  # (batch, years + 1): year j is the steps from edge j up to edge j + 1, and may be empty
     per_year: Floats  # (batch,): steps in a complete year of the series' own season
+
+
+def is_masked(raw: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which series of (cell, time) data are all NaN. A few steps mostly show that none is."""
+    glimpsed = np.isnan(raw[:, :: raw.shape[1] // _GLIMPSES + 1]).all(axis=1)
+    return np.isnan(np.fmax.reduce(raw, axis=1)) if glimpsed.any() else glimpsed
 
 
 @kernel
@@ -191,9 +198,10 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
         seen_on_axis[calendar.phase[row]] = 1
     valid_before = np.empty(length + 1, np.int64)
     for cell in range(batch):
-        missing = 0
+        missing = length if status[cell] & NO_DATA else 0
         for v in range(variables):
-            missing = max(missing, _count_missing(values[v, cell]))
+            missing = max(missing, _count_missing(values[v, cell]) if missing < length else 0)
+        for v in range(variables):
             if missing < length and _blank_invalid(values[v, cell], signs[v]):
                 status[cell] |= INVALID_VALUES
                 missing = max(missing, 1)
