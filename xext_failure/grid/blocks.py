@@ -52,7 +52,7 @@ def estimate_block(
         name: data[rows].astype(np.float64)
         for name, (data, rows) in zip(layout.names[len(signs) :], flat[len(signs) :], strict=True)
     }
-    masked = np.array([is_masked(data)[rows] for data, rows in series]).any(axis=0)
+    masked = np.logical_or.reduce([is_masked(data)[rows] for data, rows in series])
 
     def run(timeline: Timeline, cells: Ints) -> Arrays:
         def read(batch: slice) -> list[NDArray[Any]]:
