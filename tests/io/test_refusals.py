@@ -55,7 +55,7 @@ def test_a_users_dataset_whose_variables_disagree(other, cure):
     ],
 )
 def test_a_users_join_that_xarray_padded_is_never_clean(other):
-    assert (joint(xr.merge([X, other], join="outer")).status != 0).all()
+    assert (joint(xr.merge([X, other], join="outer").chunk()).status != 0).all()
 
 
 def test_records_without_a_common_step(tmp_path):

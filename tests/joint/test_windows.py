@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xext_failure import simulate
+from xext_failure import open_dataset, simulate
 from xext_failure.joint.methods import JOINT_METHODS
 
 # Every family of copula_pot is symmetric, which a series and its running maximum are not.
@@ -29,6 +29,33 @@ def ask(data, **options):
 @pytest.mark.parametrize("options", [*CAN_BE_LOPSIDED, {"margins": "extremal_index"}], ids=str)
 def test_a_delayed_copy_returns_the_period(delayed, window, options):
     assert ask(delayed, window=window, **options).joint_return_period.median() == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("window", ["3D", ("0D", "2D"), "7D"])
+@pytest.mark.parametrize("memory", [0, 0.7, 0.95])
+def test_so_does_one_with_any_persistence(memory, window):
+    x = simulate.dataset(simulate.gaussian(0), 15, 14610, memory=(memory, 0)).x
+    found = ask(xr.Dataset({"x": x, "y": x.shift(time=2)}), window=window)
+    assert found.joint_return_period.median() == pytest.approx(10, rel=0.2)
+
+
+@pytest.mark.parametrize("files", ["w5e5/*_obs*.nc", "stations/nora10.nc"])
+def test_so_do_real_series(shared, files):
+    for name, x in open_dataset(str(shared / "data" / files)).load().data_vars.items():
+        found = ask(xr.Dataset({"x": x, "y": x.shift(time=2)}), window="3D")
+        assert found.joint_return_period.median() == pytest.approx(10, rel=0.2), name
+
+
+@pytest.mark.parametrize("steps", [1, 7])
+def test_a_window_adds_the_chance_meetings_and_takes_nothing_away(steps):
+    model, p = simulate.gaussian(0.6), 3e-4
+    data = simulate.dataset(model, 30, 14610, memory=(0, 0))
+    plain, found = (
+        data.xext.failure_probability("x", "y", probability=p, window=one).probability
+        for one in (None, steps)
+    )
+    assert (found >= plain).all()
+    assert found.median() == pytest.approx(p - (p - model.joint(p, p)) * (1 - p) ** (2 * steps), rel=0.25)
 
 
 @pytest.mark.parametrize("window", [None, "1D", ("3D", "0D")])

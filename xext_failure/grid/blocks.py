@@ -112,8 +112,8 @@ def select(data: NDArray[Any], selection: Selection) -> NDArray[Any]:
     np.fmin.at(least.T, position, again.T)
     if (least < chosen).any():
         raise ValueError(
-            "the time axis repeats a step with different values: drop one with drop_duplicates(), "
-            "or even the steps with resample()"
+            "the time axis repeats a step with different values. If a date repeats, use drop_duplicates(); "
+            "if the steps are uneven, resample(); for a list of events, drop the dates and give obs_per_year="
         )
     return chosen
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xext_failure.grid.blocks import Layout, answer_block, estimate_block
 from xext_failure.grid.record import Record
+from xext_failure.grid.units import refuse_other_units
 from xext_failure.kernels.batches import STATUS, Arrays, Estimator, Output
 from xext_failure.kernels.sample import StatusOnly
 
@@ -26,6 +27,7 @@ def map_cells(
     `axes` are the coordinates of the outputs' own dimensions. A parameter reaches the estimator as
     (batch, its dimensions among `axes`); any other dimension of it is broadcast against the cells.
     """
+    refuse_other_units(parameters or {}, [record.units(v) for v in range(len(record.variables))])
     series = {f"variable {i}": variable for i, variable in enumerate(record.variables)}
     function = partial(estimate_block, estimator=estimator, timeline=record.timeline, signs=record.signs)
     return _apply(function, series, record.core_dims, parameters or {}, estimator.all_outputs(), axes or {})
@@ -33,12 +35,14 @@ def map_cells(
 
 def map_fit(
     fit: xr.Dataset,
+    units: Sequence[str | None],
     function: Callable[[StatusOnly, Arrays], Arrays],
     outputs: Mapping[str, Output],
     targets: Parameters,
     axes: Mapping[str, xr.DataArray],
 ) -> xr.Dataset:
     """Run a function on each cell of a saved fit. It gets the fit's variables and the targets."""
+    refuse_other_units(targets, units)
     cell_dims = fit["status"].dims
     stored = {str(name): variable for name, variable in fit.data_vars.items()}
     core_dims = [[dim for dim in variable.dims if dim not in cell_dims] for variable in stored.values()]

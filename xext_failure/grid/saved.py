@@ -1,5 +1,6 @@
 """The stored form of a fit: its kind, its format version, and what a later call needs to label answers."""
 
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,6 +9,7 @@ import xarray as xr
 
 from xext_failure.grid.metadata import label
 from xext_failure.grid.options import refuse, signs
+from xext_failure.kernels.status import OUTSIDE_ASSUMPTIONS
 
 FORMAT_VERSION = 1
 Kind = Literal["margin", "pair"]
@@ -23,9 +25,19 @@ _OWN_ATTRIBUTES = (
 )
 
 
+def _checksum(attrs: Mapping[str, Any]) -> int:
+    """Of the attributes that say how to read a cell. Joining fits keeps only the first one's."""
+    stated = " ".join(str(attrs.get(name)) for name in ("method", "margins", "tail", "window_steps"))
+    return zlib.crc32(stated.encode()) >> 8
+
+
 def mark_as_fit(result: xr.Dataset, kind: Kind, units: Sequence[str | None]) -> xr.Dataset:
     known = {f"units_{i}": one for i, one in enumerate(units) if one}
-    return result.assign_attrs(fit=kind, format_version=FORMAT_VERSION, **known)
+    checksum = xr.full_like(result["status"], _checksum(result.attrs))
+    checksum.attrs = {"long_name": "checksum of the options that the cell was fitted with", "units": "1"}
+    return result.assign(options_checksum=checksum).assign_attrs(
+        fit=kind, format_version=FORMAT_VERSION, **known
+    )
 
 
 def is_fit(dataset: xr.Dataset) -> bool:
@@ -73,7 +85,9 @@ class SavedFit:
             raise ValueError(
                 f"this fit has lost its variables {', '.join(lost)}: keep it whole, or fit again"
             )
-        return self.dataset[wanted]
+        fit, own = self.dataset[wanted], _checksum(self.attrs)
+        readable = self.dataset.get("options_checksum", own) == own
+        return fit.assign(status=fit["status"].where(readable, OUTSIDE_ASSUMPTIONS))
 
     def describe(self, result: xr.Dataset, title: str, **settings: Any) -> xr.Dataset:
         kept = {

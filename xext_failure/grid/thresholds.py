@@ -16,7 +16,7 @@ _QUANTILE = {"long_name": "quantile taken as the threshold", "units": "1"}
 def threshold_parameters(
     options: Mapping[str, Any], record: Record, default: float, dim: str = "threshold"
 ) -> tuple[dict[str, Any], float]:
-    """The parameters that `kernels.margins.threshold_of` reads, and the share of the record above them.
+    """The parameters that `threshold_of` reads, and the share of the record above them.
 
     A tuple gives each variable its own threshold. A list of quantiles adds the dimension `dim`.
     With "auto", the margins choose theirs, and anything else takes `default`.
@@ -28,10 +28,11 @@ def threshold_parameters(
                 "give threshold= (a quantile) or threshold_value= (in the data's units), not both"
             )
         values = for_each("threshold_value", options["threshold_value"], count)
-        return {
-            f"threshold_value_{i}": sign * _single("threshold_value", numbers("threshold_value", value))
-            for i, (value, sign) in enumerate(zip(values, record.signs, strict=True))
-        }, 1.0
+        with xr.set_options(keep_attrs=True):
+            return {
+                f"threshold_value_{i}": _single("threshold_value", numbers("threshold_value", value)) * sign
+                for i, (value, sign) in enumerate(zip(values, record.signs, strict=True))
+            }, 1.0
     if "threshold" not in options:
         return {}, 1 - default
     threshold = options["threshold"]
@@ -50,7 +51,13 @@ def threshold_parameters(
             _single("threshold", order)
         parameters[f"threshold_{i}"] = along(order, dim, _QUANTILE) if order.ndim else order
         lazy = isinstance(order, xr.DataArray) and order.chunks is not None
-        share = max(share, 1.0 if lazy else 1 - float(np.nanmin(order)))
+        least = 0.0 if lazy else float(np.nanmin(order))
+        if record.signs[i] < 0 and 0 < least < 0.5:
+            raise ValueError(
+                f"threshold={least:g} would take {1 - least:.0%} of the record as the lower tail: it counts "
+                f"from the other end, so give {1 - least:g} for the lowest {100 * least:g}%"
+            )
+        share = max(share, 1 - least)
     return parameters, share
 
 

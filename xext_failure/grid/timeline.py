@@ -111,6 +111,10 @@ def _on_steps(
         )
     stamps = axes[0][_select(numbered[0], shared).rows]
     if "months" in options:
+        if step.months >= 12:
+            raise ValueError(
+                f"months= does not apply to steps of {step}: select the season before resampling"
+            )
         in_season = np.isin(stamps.month, _months(options["months"]))
         if not in_season.any():
             raise ValueError(f"the record has no step in months={options['months']}: choose others")
@@ -123,8 +127,19 @@ def _on_steps(
     span = (shared[-1] - shared[0] + 1) / per_year
     phase, phase_steps, phase_month = _phases(stamps, step)
     if (override := _obs_per_year(options)) is not None:
+        in_a_season = per_year * np.unique(stamps.month).size / 12
+        if "months" in options and override > 1.2 * in_a_season:
+            raise ValueError(
+                f"obs_per_year={override:g} counts the steps of the season, and that has about "
+                f"{in_a_season:.0f}: leave it out, since the axis has dates"
+            )
         span, per_year = shared.size / override, override
         phase_steps = np.full(phase_steps.size, override)
+    elif per_year < 0.6:
+        raise ValueError(
+            f"the record has steps of {step}, and return periods rest on years: give yearly or finer data. "
+            "For irregular events, drop the dates and give obs_per_year="
+        )
     elif span < 0.98 and np.unique(stamps.year).size < 3:
         phase_steps = np.full(phase_steps.size, per_year)  # too short to tell an off season
     start = whole_number("year_start", options["year_start"], 1, 12) - 1 if "year_start" in options else -1
@@ -157,7 +172,8 @@ def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: S
     extra = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
     if np.unique(extra[0]).size < extra.shape[1]:
         raise ValueError(
-            f"{name} mostly has steps of {step}, but finer ones in part: even them with resample()"
+            f"{name} mostly has steps of {step}, but finer ones in part: even them with resample(). "
+            "For a list of events, drop the dates and give obs_per_year="
         )
 
 

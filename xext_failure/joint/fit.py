@@ -85,6 +85,8 @@ def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
         }
     if pair.window > 1:
         outputs["widening"] = Output("windows that fail over steps that fail", dims=("chance",))
+        long_name = "log of the joint probability per step without the window"
+        outputs["log_probability_same_step"] = replace(outputs["log_probability"], long_name=long_name)
     return outputs
 
 
@@ -133,7 +135,7 @@ class PairFit:
                 f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again"
             )
         function = partial(pair_fit.answer, margin=margin, signs=pair.signs, question=question)
-        result = map_fit(fit, function, outputs, targets, axes or {})
+        result = map_fit(fit, pair.units, function, outputs, targets, axes or {})
         return self.saved.describe(result, f"{title} of {pair.names[0]} and {pair.names[1]}", **settings)
 
 

@@ -43,7 +43,7 @@ _COPULA = {
 _INFLATION = {"inflation": Output("factor by which the sample was inflated")}
 
 JOINT_METHODS = {
-    "auto": JointMethod(average.fit, smooth=True, depth=average.DEPTH),
+    "auto": JointMethod(average.fit, smooth=True, depth=average.DEPTH, floored=True),
     "empirical": JointMethod(partial(regular_variation.scaled_count, scale="empirical"), _ETA),
     "gpd": JointMethod(partial(regular_variation.scaled_count, scale="gpd"), _ETA),
     "structure": JointMethod(regular_variation.structure, _ETA),

@@ -188,7 +188,7 @@ def ask_fit(dataset: xr.Dataset, options: Mapping[str, Any], question: Question)
     targets, axes = question.posed(margin, options.get("at"))
     outputs = question.outputs(name, units, sign, axes) | fit_outputs(margin, units)
     function = partial(levels.from_fit, margin=margin, sign=sign, question=question.kernel)
-    result = map_fit(saved.variables(margin.method.fields), function, outputs, targets, axes)
+    result = map_fit(saved.variables(margin.method.fields), saved.units, function, outputs, targets, axes)
     return saved.describe(result, f"{question.title} of {name}")
 
 

@@ -25,6 +25,7 @@ class JointMethod:
     # It must itself agree with the record where that holds plenty of joint events.
     smooth: bool = False
     depth: float = 1.0  # the share of each series that must be ranked
+    floored: bool = False  # whether its estimate without a window is the least that a window may give
 
 
 @dataclass(frozen=True)

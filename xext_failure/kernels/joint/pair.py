@@ -23,8 +23,9 @@ _MASS_POINT = 0.05  # the share of a record that one value must hold
 class Pair:
     """Variables 0 and 1 of a sample. With a window, variable 1 is its maximum over that window."""
 
-    def __init__(self, sample: Sample, parameters: Mapping[str, Floats]) -> None:
+    def __init__(self, sample: Sample, parameters: Mapping[str, Floats], same_step: bool = False) -> None:
         self.sample, self.parameters = sample, parameters
+        self.has_window = any(sample.window) and not same_step
         self.size, self.status, self.count = sample.size, sample.status, sample.steps.count
         self._made: dict[Hashable, Any] = {}
 
@@ -32,10 +33,6 @@ class Pair:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
-
-    @property
-    def has_window(self) -> bool:
-        return any(self.sample.window)
 
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)

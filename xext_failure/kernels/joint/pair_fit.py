@@ -21,7 +21,10 @@ def to_arrays(_: StatusOnly, model: PairModel, parameters: Arrays, signs: tuple[
         own = oriented(marginal.fit, sign) | {"rare_extremal_index": marginal.theta}
         own |= {"knot_level": sign * marginal.knots[0], "knot_probability": marginal.knots[1]}
         arrays |= {f"{field}_{name}": values for field, values in own.items()}
-    return arrays if model.widening is None else arrays | {"widening": model.widening}
+    if model.widening is not None:
+        assert isinstance(model.same_step, TableSurface)
+        arrays |= {"widening": model.widening, "log_probability_same_step": model.same_step.table}
+    return arrays
 
 
 def answer(
@@ -33,10 +36,10 @@ def answer(
         theta = stored[f"rare_extremal_index_{name}"][:, None]
         return Marginal(margin.method, columns(oriented(fit, sign)), theta, lambda _: knots)
 
-    surface, theta = TableSurface(stored["log_probability"]), stored["joint_extremal_index"][:, None]
-    model = PairModel(
-        marginal("x", signs[0]), marginal("y", signs[1]), surface, theta, stored.get("widening")
-    )
+    widening, theta = stored.get("widening"), stored["joint_extremal_index"][:, None]
+    surface = TableSurface(stored["log_probability"], None if widening is None else widening[:, :1])
+    same_step = None if widening is None else TableSurface(stored["log_probability_same_step"])
+    model = PairModel(marginal("x", signs[0]), marginal("y", signs[1]), surface, theta, widening, same_step)
     targets = {
         name: values.astype(np.float64) for name, values in stored.items() if name.startswith("target")
     }

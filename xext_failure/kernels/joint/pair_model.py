@@ -29,6 +29,7 @@ class PairModel:
     surface: Surface
     theta: Floats  # the extremal index of joint exceedances
     widening: Floats | None  # with a window: at each of `windows.CHANCES`
+    same_step: Surface | None = None  # with a window, which can only add events: the surface without it
 
     @classmethod
     def of(
@@ -37,7 +38,12 @@ class PairModel:
         x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
         pair = Pair(sample, parameters)
         widening = pair.widening if pair.has_window else None
-        return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening)
+        same_step = None
+        if pair.has_window and dependence.method.floored:
+            status = sample.status.copy()
+            same_step = dependence.fit(Pair(sample, parameters, same_step=True))
+            sample.status[:] = status  # its cautions are about another question
+        return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening, same_step)
 
     @property
     def per_year(self) -> Floats:
@@ -56,8 +62,12 @@ class PairModel:
 
     def both(self, p1: Floats, p2: Floats) -> Arrays:
         """The surface, within the bounds that the two chances set. `unbounded` is what the method said."""
-        p1, p2 = np.broadcast_arrays(p1, self.in_window(p2))
+        p1, p2, own = np.broadcast_arrays(p1, self.in_window(p2), p2)
         found = self.surface(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, p2)))
+        if self.same_step:
+            least = self.same_step(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, own)))
+            lower = found["probability"] < least["probability"]
+            found = {name: np.where(lower, least[name], values) for name, values in found.items()}
         bounded = np.clip(found["probability"], np.maximum(p1 + p2 - 1, 0), np.minimum(p1, p2))
         return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
 

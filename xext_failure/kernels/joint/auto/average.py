@@ -8,6 +8,7 @@ from xext_failure.kernels.joint.auto.counts import joint_counts
 from xext_failure.kernels.joint.auto.library import FIRST_NODE, Library, library
 from xext_failure.kernels.joint.auto.nodes import NODES, SHARES, TableSurface
 from xext_failure.kernels.joint.auto.weights import central_mean, weigh
+from xext_failure.kernels.joint.auto.windowed import average_windowed
 from xext_failure.kernels.joint.pair import Pair
 from xext_failure.kernels.status import FAILURES, NO_JOINT_EVENTS
 
@@ -28,7 +29,11 @@ def fit(pair: Pair) -> TableSurface:
     node = _EMPTY_NODE + (pair.count >= _LONG_RECORD)
     sample.flag(counts[np.arange(pair.size), node, node] < 0.5, NO_JOINT_EVENTS)
     tables = np.full((pair.size, NODES, NODES), np.nan, np.float32)
-    _average(library(), counts, blur, run_length, first, pair.status, tables)
+    counted = library(), counts, blur, run_length, first, pair.status
+    if pair.has_window:
+        average_windowed(*counted, pair.widening[:, 0].copy(), tables)
+        return TableSurface(tables, pair.widening[:, :1])
+    _average(*counted, tables)
     return TableSurface(tables)
 
 

@@ -101,7 +101,7 @@ def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> 
     logs = np.pad(log_table(copula), (0, 2), "reflect", reflect_type="odd")
     nodes = np.arange(1, NODES)
     parts = [w * np.exp(logs[np.ix_((nodes - i).clip(0), (nodes - j).clip(0))]) for w, i, j in seasons]
-    return np.sum(parts, axis=0)
+    return np.minimum(np.sum(parts, axis=0), np.minimum(_P, _Q))
 
 
 def _fading(copulas: list[Floats], node: float) -> list[Floats]:
