@@ -22,7 +22,7 @@ from xext_failure import simulate
 from xext_failure.joint.methods import JOINT_METHODS
 
 DAYS = 14610
-ROUNDS = 7
+ROUNDS = 5
 Timer = Callable[[], float]  # runs once, and gives seconds a cell
 Work = Callable[[Any], object]
 

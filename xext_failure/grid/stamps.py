@@ -124,7 +124,7 @@ def _decoded(coordinate: xr.DataArray) -> xr.DataArray:
 def read_stamps(dates: NDArray[Any]) -> Stamps:
     """Split numpy or cftime dates into their fields, to the nearest second."""
     if dates.dtype == object and not isinstance(dates[0], cftime.datetime):  # they have a time zone
-        dates = pd.to_datetime(dates, utc=True).tz_localize(None).values
+        dates = pd.to_datetime(dates, utc=True).tz_localize(None).to_numpy()
     if dates.dtype.kind == "M":
         if np.isnat(dates).any():
             raise ValueError("the time axis has missing dates (NaT): drop those steps first")

@@ -36,5 +36,5 @@ def refuse_other_units(parameters: Mapping[str, Any], units: Sequence[str | None
             first, second = _known(own), _known(other)
             if first and second and first[0] == second[0] and first != second:
                 raise ValueError(
-                    f"a level is in {other} and its data are in {own}: convert it, and set its units attribute"
+                    f"a level is in {other} and its data are in {own}: convert it, and set its units"
                 )

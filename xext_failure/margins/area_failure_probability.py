@@ -23,6 +23,7 @@ from xext_failure.grid.options import (
 )
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.thresholds import threshold_parameters
+from xext_failure.grid.units import refuse_other_units
 from xext_failure.kernels.batches import STATUS, Output
 from xext_failure.kernels.margins import area
 from xext_failure.kernels.margins.area_summary import Summariser
@@ -69,6 +70,7 @@ def area_failure_probability(
     record.require_years("area_failure_probability")
     areas = _areas(record, over, regions)
     parameters, _ = threshold_parameters(chosen, record, DEFAULT_QUANTILE, "threshold_quantile")
+    refuse_other_units({**parameters, "target": level}, [record.units()])
     result = reduce_areas(
         record,
         areas,

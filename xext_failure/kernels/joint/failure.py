@@ -59,7 +59,7 @@ class Failure:
             "or_return_period": period_of_rate(either_rate),
         }
         if self.kendall:
-            beyond = np.clip(kendall_probability(model.surface, either), both, either)
+            beyond = np.clip(kendall_probability(model.floored, either), both, either)
             kendall_rate = np.clip(-np.log1p(-beyond) * model.per_year * model.theta, rate, either_rate)
             found |= {"probability_kendall": beyond, "kendall_return_period": period_of_rate(kendall_rate)}
         return found

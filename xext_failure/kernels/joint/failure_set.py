@@ -44,7 +44,7 @@ def integrated(pair: Pair, model: PairModel, edge: Boundary, nearness: Ranked) -
 
     def both(a: Floats, b: Floats) -> Floats:
         least = np.minimum(a, b)
-        found = model.surface(np.where(least > 0, a, spare_a), np.where(least > 0, b, spare_b))["probability"]
+        found = model.floored(np.where(least > 0, a, spare_a), np.where(least > 0, b, spare_b))["probability"]
         return np.clip(found, np.maximum(least - (1 - np.maximum(a, b)), 0), least)
 
     return boundary.mass(edge, both)

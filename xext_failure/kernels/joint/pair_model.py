@@ -49,25 +49,37 @@ class PairModel:
     def per_year(self) -> Floats:
         return self.x.fit["obs_per_year"]
 
+    def _window_knots(self, widening: Floats) -> tuple[Floats, Floats]:
+        """The log chances of a step, and those of a window."""
+        knots = np.broadcast_to(np.log(windows.CHANCES), widening.shape)
+        return knots, np.maximum.accumulate(np.log(widening) + knots, axis=1)
+
     def in_window(self, p2: Floats) -> Floats:
         """The chance that y passes its level at some step of a window."""
         if self.widening is None:
             return p2
-        knots = np.broadcast_to(np.log(windows.CHANCES), self.widening.shape)
-        widened = np.maximum.accumulate(np.log(self.widening) + knots, axis=1)
-        rare = self.widening[:, :1] * p2
-        return np.minimum(
-            np.where(p2 < windows.CHANCES[0], rare, np.exp(interpolate(np.log(p2), knots, widened))), 1
-        )
+        frequent = np.exp(interpolate(np.log(p2), *self._window_knots(self.widening)))
+        return np.minimum(np.where(p2 < windows.CHANCES[0], self.widening[:, :1] * p2, frequent), 1)
+
+    def _in_step(self, chance: Floats) -> Floats:
+        """The inverse of `in_window`."""
+        assert self.widening is not None
+        rare, (knots, widened) = chance / self.widening[:, :1], self._window_knots(self.widening)
+        return np.where(rare < windows.CHANCES[0], rare, np.exp(interpolate(np.log(chance), widened, knots)))
+
+    def floored(self, p1: Floats, chance: Floats, p2: Floats | None = None) -> Arrays:
+        """The surface at y's `chance` in a window, and no less than without the window."""
+        found = self.surface(p1, chance)
+        if self.same_step is None:
+            return found
+        least = self.same_step(p1, self._in_step(chance) if p2 is None else p2)
+        lower = found["probability"] < least["probability"]
+        return {name: np.where(lower, least[name], values) for name, values in found.items()}
 
     def both(self, p1: Floats, p2: Floats) -> Arrays:
         """The surface, within the bounds that the two chances set. `unbounded` is what the method said."""
         p1, p2, own = np.broadcast_arrays(p1, self.in_window(p2), p2)
-        found = self.surface(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, p2)))
-        if self.same_step:
-            least = self.same_step(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, own)))
-            lower = found["probability"] < least["probability"]
-            found = {name: np.where(lower, least[name], values) for name, values in found.items()}
+        found = self.floored(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, p2, own)))
         bounded = np.clip(found["probability"], np.maximum(p1 + p2 - 1, 0), np.minimum(p1, p2))
         return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
 

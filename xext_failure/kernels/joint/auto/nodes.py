@@ -26,7 +26,7 @@ class TableSurface:
         both_beyond = np.minimum(x - inside_x, y - inside_y)
         one_beyond = np.maximum(x - inside_x, y - inside_y) - both_beyond
         last_slope = np.maximum(self.table[:, -2:-1, -2].astype(np.float64) - self.table[:, -1:, -1], _LOG_2)
-        logs, ridge = self._read(inside_x, inside_y), 0.0
+        logs, ridge = self._read(inside_x, inside_y), np.zeros((1, 1))
         if self.widening is not None:
             ridge = np.floor(np.log2(np.fmax(self.widening, 1)))
             logs = np.maximum(logs, self._under_ridge(inside_x, inside_y, inside_y + ridge))

@@ -1,7 +1,7 @@
 """The average for x and the maximum of y over a window.
 
-One extreme y makes w windows extreme, so the pair is far more lopsided than any copula of the library. With x's
-chance multiplied by w it is balanced again, like a record of n / w steps, and that is what gets weighed.
+One extreme y makes w windows extreme, so the pair is far more lopsided than any copula of the library. With
+x's chance multiplied by w it is balanced again, like a record of n / w steps, and that is what gets weighed.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from xext_failure.kernels.joint.auto.nodes import NODES
 from xext_failure.kernels.joint.auto.weights import central_mean, weigh
 from xext_failure.kernels.status import FAILURES
 
-_EVENNESS = 0.87  # stop short of even: the library has lopsided members, but none above the upper bound
+_EVENNESS = 0.84  # stop short of even: the library has lopsided members, but none above the upper bound
 _LOG_2 = np.log(2.0)
 
 
@@ -32,7 +32,7 @@ def _balance(counts: Floats, blur: Floats, shift: float, new_counts: Floats, new
 
 @helper
 def _unbalance(balanced: Singles, shift: float, mean: Singles) -> None:
-    """Move x's nodes back out. Those that are too frequent to have been weighed lie on a line to the margin."""
+    """Move x's nodes back out. Those too frequent to have been weighed lie on a line to the margin."""
     edge = shift + FIRST_NODE
     for i in range(NODES):
         node = max(i - shift, FIRST_NODE)
