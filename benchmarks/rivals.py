@@ -12,6 +12,7 @@ from scipy import stats
 
 FGEV = "fgev(x, std.err = FALSE)"
 FPOT = "fpot(x, quantile(x, 0.95), std.err = FALSE)"
+FPOT_DEFAULT = "fpot(x, quantile(x, 0.95))"
 _EVD = """
 library(evd)
 series <- lapply(strsplit(readLines("rows.csv"), ","), as.numeric)

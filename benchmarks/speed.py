@@ -80,8 +80,12 @@ def others() -> None:
     pyextremes = timer(rivals.pyextremes_level, series[:8])
     compare("Default return level", timer(level(), days().x), "pyextremes", pyextremes, ">= 300")
     compare("GEV on 40 maxima", gev, "evd fgev", partial(rivals.evd_seconds, rivals.FGEV, few), ">= 30")
-    fpot = partial(rivals.evd_seconds, rivals.FPOT, series)
-    compare("GPD above the 0.95 quantile", timer(level(method="gpd"), days().x), "evd fpot", fpot, ">= 30")
+
+
+def gpd() -> None:
+    ours, series = timer(level(method="gpd"), days().x), first(30).x.transpose()
+    for name, call in (("evd fpot", rivals.FPOT), ("evd fpot, with errors", rivals.FPOT_DEFAULT)):
+        compare("GPD above the 0.95 quantile", ours, name, partial(rivals.evd_seconds, call, series), ">= 30")
 
 
 def methods() -> None:
@@ -128,7 +132,7 @@ def threads() -> None:
     compare("The machine: zlib, two threads", control(2), "one thread", control(1))
 
 
-SECTIONS = {one.__name__: one for one in (others, methods, floors, scaling, threads)}
+SECTIONS = {one.__name__: one for one in (others, gpd, methods, floors, scaling, threads)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _BAR = 30
+_ENOUGH_TO_TELL = 8  # finished tasks
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -29,12 +30,15 @@ class Progress:
 
     def follow(self, label: str, finishing: Generator[Any, None, None], count: int) -> None:
         """Exhaust an iterator that yields once for each of `count` tasks."""
-        start = last = warm = time.monotonic()
+        start = last = time.monotonic()
+        ends = [start]
         try:
             for done, _ in enumerate(finishing, 1):
                 now = time.monotonic()
-                warm = now if done == 1 else warm  # the first task may have had to compile
-                left = f"{_clock((now - warm) * (count - done) / (done - 1))} left" if done > 1 else "started"
+                ends.append(now)
+                # The pace of the later half: the first tasks may have had to compile.
+                pace = (now - ends[done // 2]) / (done - done // 2)
+                left = f"{_clock(pace * (count - done))} left" if done >= _ENOUGH_TO_TELL else "started"
                 timing = left if done < count else f"in {_clock(now - start)}"
                 if self.shown and sys.stderr.isatty():
                     bar = "#" * (_BAR * done // count)
