@@ -167,15 +167,10 @@ def rank(values: Floats, share: float, status: Ints, ranked: Ranked) -> None:
 
 
 @helper
-def rerank(place: Ints, old_top: Floats, old_depth: int, top: Floats, tally: Ints) -> int:
-    """Rank a series made of another's values, given as their places there. No sorting; returns the depth."""
-    for old in range(old_depth + 1):
-        tally[old] = 0
-    for row in range(place.size):
-        tally[place[row]] += 1
-    depth = np.uint64(0)
-    one, room = np.uint64(1), np.uint64(max(top.size - 4, 0))
-    for old in range(old_depth):
+def repeat_values(old_top: Floats, tally: Ints, top: Floats) -> np.uint64:
+    """Fill `top` with each old value `tally` times, and turn `tally` into new places. Returns the depth."""
+    depth, one, room = np.uint64(0), np.uint64(1), np.uint64(max(top.size - 4, 0))
+    for old in range(old_top.size):
         repeats, value = np.uint64(tally[old]), old_top[old]
         tally[old] = depth
         if repeats <= 4 and depth < room:  # writing four, whatever is needed, avoids an unpredictable branch
@@ -184,6 +179,17 @@ def rerank(place: Ints, old_top: Floats, old_depth: int, top: Floats, tally: Int
             for i in range(depth, depth + repeats):
                 top[i] = value
         depth += repeats
+    return depth
+
+
+@helper
+def rerank(place: Ints, old_top: Floats, old_depth: int, top: Floats, tally: Ints) -> int:
+    """Rank a series made of another's values, given as their places there. No sorting; returns the depth."""
+    for old in range(old_depth + 1):
+        tally[old] = 0
+    for row in range(place.size):
+        tally[place[row]] += 1
+    depth = repeat_values(old_top[:old_depth], tally, top)
     tally[old_depth] = depth
     for row in range(place.size):
         place[row] = tally[place[row]]

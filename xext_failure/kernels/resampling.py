@@ -8,7 +8,7 @@ import numpy as np
 
 from xext_failure.kernels.compile import Floats, Ints, kernel
 from xext_failure.kernels.loading import Steps
-from xext_failure.kernels.ranking import Ranked
+from xext_failure.kernels.ranking import Ranked, repeat_values
 from xext_failure.kernels.sample import Sample, Workspace
 
 Scheme = Literal["years", "stationary"]
@@ -163,17 +163,7 @@ def _rerank(rows: Ints, before: Ints, places: Ints, old_top: Floats, blocks: Int
         for j in range(blocks.shape[1]):
             for old in places[before[blocks[replicate, j, 0]] : before[blocks[replicate, j, 1]]]:
                 tally[old] += 1
-        top, place, depth = ranked.top[replicate], ranked.place[replicate], np.uint64(0)
-        one, room = np.uint64(1), np.uint64(max(top.size - 4, 0))
-        for old in range(tally.size):
-            repeats, value = np.uint64(tally[old]), old_top[old]
-            tally[old] = depth
-            if repeats <= 4 and depth < room:  # always writing four avoids an unpredictable branch
-                top[depth] = top[depth + one] = top[depth + one + one] = top[depth + one + one + one] = value
-            else:
-                for i in range(depth, depth + repeats):
-                    top[i] = value
-            depth += repeats
+        place, depth = ranked.place[replicate], repeat_values(old_top, tally, ranked.top[replicate])
         ranked.depth[replicate] = depth
         for row in range(ranked.count[replicate]):
             place[row] = depth

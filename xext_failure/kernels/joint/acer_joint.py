@@ -18,9 +18,7 @@ def structure_tail(pair: Pair) -> Surface:
     No form of dependence is assumed. η is the fitted tail's mean scale from the marker to the target.
     """
     sample = pair.sample
-    wet = [pair.above_mass_point(variable) for variable in (0, 1)]
-    if pair.has_window:  # most windows pass a level that is still rare for a step
-        wet[1] = np.minimum(wet[1], np.sqrt(pair.p0))
+    wet = pair.informative_shares()
 
     def point(p1: Floats, p2: Floats) -> Arrays:
         values, other = sample.scratch("log structure"), sample.scratch("second ratio")

@@ -86,6 +86,12 @@ class Pair:
         """The share of steps above a value such as a dry day, if that value reaches into the tail; else 1."""
         return _above_mass_point(self.ranked(variable), np.sqrt(self.p0))
 
+    def informative_shares(self) -> tuple[Floats, Floats]:
+        """The top share of x and of y that a structure variable may reach into; 1 for no limit."""
+        x, y = self.above_mass_point(0), self.above_mass_point(1)
+        # Most windows pass a level that is still rare for a step.
+        return x, np.minimum(y, np.sqrt(self.p0)) if self.has_window else y
+
     def fit_above(self, ranked: Ranked, level: Floats) -> Fit:
         """The GPD and θ of all exceedances of a series. Ties that a window or ranking made are no caution."""
         status = self.status.copy()

@@ -30,9 +30,7 @@ def _structure(pair: Pair, p1: Floats, p2: Floats) -> tuple[Ranked, Floats]:
     """Equation 9, min(1 / S1, r / S2), and the level below which a mass point or a window shapes it."""
     ratio = p2 / p1
     ranked = pair.structure("empirical", (np.ones(pair.size), ratio), depth_for(pair, pair.p0))
-    wet_x, wet_y = pair.above_mass_point(0), pair.above_mass_point(1)
-    if pair.has_window:  # most windows pass a level that is still rare for a step
-        wet_y = np.minimum(wet_y, np.sqrt(pair.p0))
+    wet_x, wet_y = pair.informative_shares()
     return ranked, np.maximum((wet_x < 1) / wet_x, (wet_y < 1) * ratio / wet_y)
 
 

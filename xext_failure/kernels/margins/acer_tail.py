@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from xext_failure.kernels.compile import Floats, Ints, helper, kernel
 from xext_failure.kernels.loading import Steps
 from xext_failure.kernels.margins import acer, gpd
-from xext_failure.kernels.margins.peaks import has_heavy_ties
+from xext_failure.kernels.margins.peaks import has_tied_tail
 from xext_failure.kernels.ranking import Ranked, count_above
 from xext_failure.kernels.status import (
     FAILURES,
@@ -90,7 +90,7 @@ def _extent(values: Floats, ranked: Ranked, marker: Floats, status: Ints) -> Flo
         k = count_above(top, ranked.depth[cell], marker[cell])
         for value in values[cell, : ranked.count[cell]]:
             least = value if value < least else least
-        if has_heavy_ties(top[: max(k, min(4, ranked.depth[cell]))]):
+        if has_tied_tail(top, ranked.depth[cell], k):
             status[cell] |= HEAVY_TIES
         result[0, cell], result[2, cell] = least, k
         if k < gpd.FEWEST_EXTREMES or top[3] == top[k - 1]:

@@ -22,11 +22,17 @@ def has_heavy_ties(falling: Floats) -> bool:
     return ties > 0
 
 
+@helper
+def has_tied_tail(top: Floats, depth: int, k: int) -> bool:
+    """The same for the k greatest of a ranked series. A cap shows even if it leaves no exceedance."""
+    return has_heavy_ties(top[: max(k, min(4, depth))])
+
+
 @kernel
 def flag_ties(ranked: Ranked, threshold: Floats, status: Ints) -> None:
     for cell in range(status.size):
         top, depth = ranked.top[cell], ranked.depth[cell]
-        if depth and has_heavy_ties(top[: max(count_above(top, depth, threshold[cell]), min(4, depth))]):
+        if depth and has_tied_tail(top, depth, count_above(top, depth, threshold[cell])):
             status[cell] |= HEAVY_TIES
 
 
@@ -63,7 +69,7 @@ def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: 
             continue
         top, place = ranked.top[cell], ranked.place[cell, : ranked.count[cell]]
         k = count_above(top, ranked.depth[cell], threshold[cell])
-        if has_heavy_ties(top[: max(k, min(4, ranked.depth[cell]))]):
+        if has_tied_tail(top, ranked.depth[cell], k):
             status[cell] |= HEAVY_TIES
         rows = rows_in_top(place, k, room)
         theta = intervals_index(rows)
