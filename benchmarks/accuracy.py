@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from other_models import DESIGN_FAMILIES, OTHER_PARAMETERS, STANDARD, UNSEEN_FAMILIES, Case
 
-from xext_failure.kernels.joint.eta import ETA_ESTIMATORS
+from xext_failure.estimators.joint.eta import ETA_ESTIMATORS
 from xext_failure.simulate import SETTINGS
 
 PAPER = {

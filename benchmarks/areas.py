@@ -15,7 +15,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from xext_failure.margins.area_failure_probability import area_failure_probability
+from xext_failure.api.univariate.area_failure_probability import area_failure_probability
 
 Array = NDArray[np.float64]
 PER_YEAR, YEARS = 180, 40

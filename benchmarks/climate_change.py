@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import optimize
 
 from xext_failure import simulate
-from xext_failure.joint.failure_change import failure_change
+from xext_failure.api.multivariate.failure_change import failure_change
 
 DAYS, PER_YEAR = 13149, 365.25  # 36 years
 SHIFTS = {"x": 0.7, "y": 0.3}  # of exponential margins: each level's chance grows by exp(shift)

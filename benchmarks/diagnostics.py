@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import signal, special
 
-from xext_failure.diagnostics.diagnose import diagnose
+from xext_failure.api.univariate.diagnose import diagnose
 
 Array = NDArray[np.float64]
 Draw = Callable[[np.random.Generator, tuple[int, int]], Array]

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.joint.critical_layer_level import critical_layer_level
+from xext_failure.api.multivariate.critical_layer_level import critical_layer_level
 
 Array = NDArray[np.float64]
 ALPHA = 0.9

@@ -14,7 +14,7 @@ import xarray as xr
 from scipy import signal, special
 
 from xext_failure import simulate
-from xext_failure.kernels.status import Status
+from xext_failure.series.status import Status
 from xext_failure.simulate.copulas import Array
 
 REPLICATES = 300

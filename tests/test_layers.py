@@ -9,14 +9,13 @@ import xext_failure
 
 PACKAGE = Path(xext_failure.__file__).parent
 LAYERS = [
-    ("version", "simulate", "kernels"),
+    ("version", "simulate", "series"),
+    ("estimators",),
     ("grid",),
     ("io",),
-    ("margins",),
-    ("joint",),
-    ("diagnostics",),
+    ("runner",),
+    ("api",),
     ("accessor",),
-    ("registration",),
     ("__init__",),
     ("plot",),
     ("cli",),
@@ -53,11 +52,11 @@ def test_imports_point_down():
 @pytest.mark.parametrize(
     ("library", "users"),
     [
-        ("numba", {"kernels", "io"}),
+        ("numba", {"series", "runner"}),
         ("matplotlib", {"plot", "cli"}),
         ("click", {"cli"}),
-        ("xarray", HEIGHT.keys() - {"kernels"}),
-        ("dask", HEIGHT.keys() - {"kernels"}),
+        ("xarray", HEIGHT.keys() - {"series", "estimators"}),
+        ("dask", HEIGHT.keys() - {"series", "estimators"}),
     ],
 )
 def test_libraries_stay_in_their_layers(library, users):

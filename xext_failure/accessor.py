@@ -6,20 +6,20 @@ from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
-from xext_failure.diagnostics.backtest import backtest
-from xext_failure.diagnostics.diagnose import diagnose
-from xext_failure.joint.critical_layer_level import critical_layer_level
-from xext_failure.joint.failure_change import failure_change
-from xext_failure.joint.failure_probability import failure_probability
-from xext_failure.joint.failure_set import failure_set_probability
-from xext_failure.joint.fit import fit as fit_pair
-from xext_failure.joint.return_curve import return_curve
-from xext_failure.joint.tail_dependence import tail_dependence
-from xext_failure.margins.acer import acer, joint_acer
-from xext_failure.margins.area_failure_probability import area_failure_probability
-from xext_failure.margins.fit import fit
-from xext_failure.margins.return_level import return_level
-from xext_failure.margins.return_period import return_period
+from xext_failure.api.multivariate.backtest import backtest
+from xext_failure.api.multivariate.critical_layer_level import critical_layer_level
+from xext_failure.api.multivariate.failure_change import failure_change
+from xext_failure.api.multivariate.failure_probability import failure_probability
+from xext_failure.api.multivariate.failure_set_probability import failure_set_probability
+from xext_failure.api.multivariate.fit import fit as fit_pair
+from xext_failure.api.multivariate.return_curve import return_curve
+from xext_failure.api.multivariate.tail_dependence import tail_dependence
+from xext_failure.api.univariate.acer import acer, joint_acer
+from xext_failure.api.univariate.area_failure_probability import area_failure_probability
+from xext_failure.api.univariate.diagnose import diagnose
+from xext_failure.api.univariate.fit import fit
+from xext_failure.api.univariate.return_level import return_level
+from xext_failure.api.univariate.return_period import return_period
 
 Arguments = ParamSpec("Arguments")
 
@@ -39,6 +39,7 @@ def _forward(
     return method
 
 
+@xr.register_dataarray_accessor("xext")
 class DataArrayAccessor(_Accessor):
     """Extremes of one variable, in every cell."""
 
@@ -50,6 +51,7 @@ class DataArrayAccessor(_Accessor):
     return_period = _forward(return_period)
 
 
+@xr.register_dataset_accessor("xext")
 class DatasetAccessor(_Accessor):
     """Joint extremes of several variables in every cell, and the answers of a saved fit."""
 

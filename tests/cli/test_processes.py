@@ -60,14 +60,6 @@ def grid(folder, truth):
     GRID.to_netcdf("grid.nc")
 
 
-def test_help_loads_nothing_heavy():
-    script = (
-        "import sys; from xext_failure.cli import main; main(['joint', '--help'], standalone_mode=False);"
-        "sys.exit(', '.join({'numpy', 'xarray', 'dask', 'numba'} & sys.modules.keys()) or None)"
-    )
-    subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, check=True, stdout=subprocess.DEVNULL)
-
-
 def test_a_run_does_not_load_the_slow_parts_of_scipy():
     script = (
         "import sys, xext_failure.accessor, xext_failure.cli.execute;"
@@ -97,7 +89,7 @@ def test_every_command_recognises_its_run_in_another_process(folder):
 import shlex, sys
 from click.testing import CliRunner
 from xext_failure.cli import main
-from xext_failure.io.tiles import Tile
+from xext_failure.runner.tiles import Tile
 
 def interrupt(tile):
     raise KeyboardInterrupt

@@ -12,7 +12,7 @@ import xarray as xr
 from xext_failure import simulate
 from xext_failure.cli.summary import count_by_status
 from xext_failure.io.output import checked_output, write
-from xext_failure.io.run import run
+from xext_failure.runner.engine import run
 
 _MARK = ".written-by-the-demo"
 

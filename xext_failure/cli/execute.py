@@ -17,8 +17,8 @@ from xext_failure.io.fields import named_like, open_field, open_fit, open_series
 from xext_failure.io.formats import require
 from xext_failure.io.output import checked_output, write
 from xext_failure.io.paths import expand
-from xext_failure.io.progress import Progress
-from xext_failure.io.run import run
+from xext_failure.runner.engine import run
+from xext_failure.runner.progress import Progress
 
 
 def execute(command: Command, arguments: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from xext_failure.kernels.status import Status
+from xext_failure.series.status import Status
 
 # How the dimensions that a list of options adds are named.
 _LISTS = ("return_period", "nominal_period", "target", "threshold")

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.estimators.areas.summary import Blocks, Summariser, Summary, blocks_of
 from xext_failure.grid.blocks import Layout, select
 from xext_failure.grid.cells import on_grid, whole_series
 from xext_failure.grid.record import Record
-from xext_failure.grid.timeline import Timeline
-from xext_failure.kernels.batches import Output, samples
-from xext_failure.kernels.margins.area_summary import Blocks, Summariser, Summary, blocks_of
-from xext_failure.kernels.status import OUTSIDE_ASSUMPTIONS
+from xext_failure.grid.time.timeline import Timeline
+from xext_failure.series.batches import Output, samples
+from xext_failure.series.status import OUTSIDE_ASSUMPTIONS
 
 Regions = dict[int, Summary]
 Answer = Callable[[Summary | None, Blocks], Mapping[str, float]]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xext_failure.grid.timeline import Selection, Timeline
-from xext_failure.kernels.batches import Arrays, Estimator, Output, allocate, estimate_all, samples, store
-from xext_failure.kernels.compile import Ints
-from xext_failure.kernels.loading import is_masked
-from xext_failure.kernels.sample import StatusOnly
+from xext_failure.grid.time.timeline import Selection, Timeline
+from xext_failure.series.batches import Arrays, Estimator, Output, allocate, estimate_all, samples, store
+from xext_failure.series.compile import Ints
+from xext_failure.series.loading import is_masked
+from xext_failure.series.sample import StatusOnly
 
 
 @dataclass(frozen=True)

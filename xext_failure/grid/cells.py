@@ -10,8 +10,8 @@ import xarray as xr
 from xext_failure.grid.blocks import Layout, answer_block, estimate_block
 from xext_failure.grid.record import Record
 from xext_failure.grid.units import refuse_other_units
-from xext_failure.kernels.batches import STATUS, Arrays, Estimator, Output
-from xext_failure.kernels.sample import StatusOnly
+from xext_failure.series.batches import STATUS, Arrays, Estimator, Output
+from xext_failure.series.sample import StatusOnly
 
 Parameters = Mapping[str, Any]  # numbers or DataArrays
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xext_failure.grid.record import Record
 from xext_failure.grid.tidy import remembered_bounds
-from xext_failure.kernels.status import Status
+from xext_failure.series.status import Status
 from xext_failure.version import __version__
 
 _GEOGRAPHIC_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from xext_failure.kernels.loading import FEWEST_SCATTERED
+from xext_failure.series.loading import FEWEST_SCATTERED
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 _ANGLES = ("lat", "lon", "latitude", "longitude", "rlat", "rlon")

@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from xext_failure.grid.options import signs
+from xext_failure.grid.options.checks import signs
 from xext_failure.grid.padding import refuse_padded_steps
-from xext_failure.grid.stamps import find_time, read_stamps
 from xext_failure.grid.tidy import tidy
-from xext_failure.grid.timeline import Timeline, dated_timeline, pooled, undated_timeline
+from xext_failure.grid.time.stamps import find_time, read_stamps
+from xext_failure.grid.time.timeline import Timeline, dated_timeline, pooled, undated_timeline
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import xarray as xr
 
 from xext_failure.grid.metadata import label
-from xext_failure.grid.options import refuse, signs
-from xext_failure.kernels.status import OUTSIDE_ASSUMPTIONS
+from xext_failure.grid.options.checks import refuse, signs
+from xext_failure.series.status import OUTSIDE_ASSUMPTIONS
 
 FORMAT_VERSION = 1
 Kind = Literal["margin", "pair"]

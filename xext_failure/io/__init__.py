@@ -1,1 +1,1 @@
-"""Opening, staging and writing files."""
+"""Finds, decodes, joins and writes files."""

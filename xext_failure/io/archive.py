@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xext_failure.grid.options import one_of
+from xext_failure.grid.options.checks import one_of
 from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
@@ -19,7 +19,7 @@ from xext_failure.io.grids import CommonGrid, in_cf_order
 from xext_failure.io.paths import Paths, expand
 from xext_failure.io.records import Piece, Record
 from xext_failure.io.scan import Contents, Holding, scan
-from xext_failure.io.timeline import Rows, join_times
+from xext_failure.io.time_join import Rows, join_times
 
 Join = Literal["outer", "inner"]
 _CHUNK_BYTES = 128 * 2**20

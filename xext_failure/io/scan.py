@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.stamps import find_time
+from xext_failure.grid.time.stamps import find_time
 from xext_failure.io.formats import Source, opened
 from xext_failure.io.grids import axis_role, is_horizontal
 

@@ -9,12 +9,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy import stats
 
-from xext_failure.diagnostics.backtest import backtest as run_backtest
-from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.status import FAILURES
+from xext_failure.api.multivariate.backtest import backtest as run_backtest
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, marker, note
 from xext_failure.plot.scales import LogTicks
+from xext_failure.series.compile import Floats
+from xext_failure.series.status import FAILURES
 
 
 def backtest(

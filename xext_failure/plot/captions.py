@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xext_failure.kernels.status import Status
 from xext_failure.plot import labels
 from xext_failure.plot.selection import whereabouts
+from xext_failure.series.status import Status
 
 _SETTINGS = (
     "method",

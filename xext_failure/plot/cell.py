@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xext_failure.grid.options import choose, is_several
+from xext_failure.grid.options.checks import choose, is_several
 from xext_failure.grid.record import record_from, record_of
 from xext_failure.grid.tidy import tidy
 from xext_failure.plot import labels

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.grid.options import IntervalOptions, numbers, one_of, refuse
-from xext_failure.joint.failure_probability import failure_probability
-from xext_failure.joint.methods import JOINT_METHODS
-from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.status import FAILURES
+from xext_failure.api.multivariate.failure_probability import failure_probability
+from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.grid.options.checks import IntervalOptions, numbers, one_of, refuse
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker
 from xext_failure.plot.scales import log_ticks
+from xext_failure.series.compile import Floats
+from xext_failure.series.status import FAILURES
 
 _METHODS = ("auto", "empirical", "gpd", "structure", "conditional", "copula_pot")
 _THRESHOLDS = (0.8, 0.825, 0.85, 0.875, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98)

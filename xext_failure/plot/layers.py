@@ -8,10 +8,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
 
-from xext_failure.kernels.compile import Floats
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import INK
 from xext_failure.plot.places import Places
+from xext_failure.series.compile import Floats
 
 HATCH = "////"
 _MOST_NAMES = 15

@@ -9,9 +9,7 @@ from matplotlib import colors, patches, ticker, transforms
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from xext_failure.grid.options import one_of, refuse
-from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.status import Status
+from xext_failure.grid.options.checks import one_of, refuse
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import INK, Drawing, axes, entitle
 from xext_failure.plot.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
@@ -19,6 +17,8 @@ from xext_failure.plot.places import locate, place_dims, position
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import SCALES, ColourScale, colour_scale, log_ticks
 from xext_failure.plot.selection import field_of, only
+from xext_failure.series.compile import Floats
+from xext_failure.series.status import Status
 
 # The cells that have no place on the colour scale.
 GAP_COLOURS = {"no data": "#dedede", "failed": "#8a8a8a", "infinite": "#bfe8d9", "zero": "#bfe8d9"}

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xext_failure.estimators.margins.gev import annual_maxima
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.record import Record
-from xext_failure.kernels.batches import Arrays, Estimator, Output
-from xext_failure.kernels.compile import Floats
-from xext_failure.kernels.margins.gev import annual_maxima
-from xext_failure.kernels.sample import Sample
+from xext_failure.series.batches import Arrays, Estimator, Output
+from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
 
 
 def annual_extremes(record: Record, min_coverage: float) -> tuple[Floats, Floats]:

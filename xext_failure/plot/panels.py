@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.kernels.status import FAILURES
 from xext_failure.plot import backtest_plot, captions, fit_checks, labels, maps, scatter
 from xext_failure.plot.drawing import entitle
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import colour_scale
 from xext_failure.plot.selection import headlines
+from xext_failure.series.status import FAILURES
 
 Panel = Callable[..., Any]  # draws on ax=
 Dims = Sequence[Hashable]

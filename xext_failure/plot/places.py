@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xext_failure.kernels.compile import Floats
 from xext_failure.plot.labels import axis_label
+from xext_failure.series.compile import Floats
 
 _SPELLINGS = {
     "longitude": ({"lon", "longitude", "xlong", "nav_lon"}, {"degrees_east", "degree_east", "degrees_e"}),

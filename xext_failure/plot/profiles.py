@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.kernels.status import Status
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import Drawing, bars, colour, finish_chart
 from xext_failure.plot.scales import log_ticks, style_of
 from xext_failure.plot.selection import whereabouts
+from xext_failure.series.status import Status
 
 _MOST_NAMES = 30
 _SLANT: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}

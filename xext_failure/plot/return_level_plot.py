@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.grid.options import IntervalOptions, ThresholdOptions, given, number
+from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, FitOptions
+from xext_failure.api.univariate.return_level import return_level
+from xext_failure.estimators.margins.method import MARGIN_METHODS, MarginMethod
+from xext_failure.grid.options.checks import IntervalOptions, ThresholdOptions, given, number
 from xext_failure.grid.record import record_of
-from xext_failure.kernels.margins.methods import MARGIN_METHODS, MarginMethod
-from xext_failure.margins.model import DEFAULT_MARGINS, FitOptions
-from xext_failure.margins.return_level import return_level
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart
 from xext_failure.plot.observations import annual_extremes

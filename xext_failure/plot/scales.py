@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib import colormaps, colors, ticker
 from matplotlib.axis import Axis
 
-from xext_failure.kernels.compile import Floats
 from xext_failure.plot.labels import number, scientific
+from xext_failure.series.compile import Floats
 
 SCALES = ("linear", "log", "ratio")
 _MOST_DECADES = 6  # near an end point, one period of 1e40 years would leave all others one colour

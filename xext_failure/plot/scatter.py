@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.grid.options import for_each, periods, refuse
+from xext_failure.api.multivariate.failure_probability import failure_probability
+from xext_failure.api.multivariate.failure_set_probability import failure_set_probability
+from xext_failure.api.multivariate.return_curve import return_curve
+from xext_failure.grid.options.checks import for_each, periods, refuse
 from xext_failure.grid.record import record_from
-from xext_failure.joint.failure_probability import failure_probability
-from xext_failure.joint.failure_set import failure_set_probability
-from xext_failure.joint.return_curve import return_curve
-from xext_failure.kernels.compile import Floats
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, note
 from xext_failure.plot.observations import pairs
 from xext_failure.plot.selection import only
+from xext_failure.series.compile import Floats
 
 _FAILING = "#b2182b"
 _RESOLUTION = 600  # of a rule's region, along each axis

@@ -1,0 +1,166 @@
+"""Which joint method to believe on these data."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.api.multivariate.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
+from xext_failure.estimators.checks import backtest as kernel
+from xext_failure.estimators.joint.method import Dependence
+from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
+from xext_failure.grid.cells import map_cells
+from xext_failure.grid.metadata import describe
+from xext_failure.grid.options.checks import (
+    RecordOptions,
+    ThresholdOptions,
+    WindowOptions,
+    choose,
+    for_each,
+    given,
+    is_several,
+    numbers,
+    refuse,
+    whole_number,
+)
+from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.record import record_from
+from xext_failure.series.batches import Estimator, Output
+from xext_failure.series.compile import Floats
+
+_CHANCES = [0.03, 0.01, 0.003, 0.001]
+_GRAIN = 2.0**-24
+
+
+class BacktestOptions(RecordOptions, WindowOptions, ThresholdOptions, MethodOptions, total=False):
+    pass
+
+
+def backtest(
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    probability: Any = None,
+    method: str | Sequence[str] | None = None,
+    folds: int = 4,
+    **options: Unpack[BacktestOptions],
+) -> xr.Dataset:
+    """Predicted beside observed counts of the steps at which x and y are both in their top `probability`.
+
+    `probability` is a number, a list (default: 0.03 to 0.001), or a tuple of either for x and y. A list of
+    methods adds the dimension `estimator`. `predicted` comes from the whole record. For `predicted_held_out`,
+    every `folds`-th year in turn is predicted from the others. The `*_pooled` variables sum over all cells
+    that did not fail, and `ratio_*` is predicted over observed.
+
+    >>> from xext_failure import simulate
+    >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
+    >>> test = grid.xext.backtest("rain", "wind", probability=0.01)
+    >>> bool(0.7 < test.ratio_held_out_pooled.item() < 1.4)
+    True
+    """
+    chosen = given(options, BacktestOptions, "backtest")
+    names = list(method) if method is not None and is_several(method) else [method or DEFAULT_METHOD]
+    methods, chances = _methods(names, chosen), _chances(probability)
+    if all(name == "auto" for name in names):
+        refuse(
+            chosen,
+            ThresholdOptions.__optional_keys__,
+            "to a backtest of method='auto', which has no threshold",
+        )
+    if isinstance(chosen.get("threshold"), str):
+        raise ValueError(
+            "threshold= takes a quantile here, such as 0.9: a backtest fits no margins to choose it for"
+        )
+    record = record_from(dataset, [x, y], chosen)
+    if record.timeline.has_years:
+        record.require_years("a backtest")
+    parameters, _ = threshold_parameters(chosen, record, DEPENDENCE_QUANTILE)
+    axes = {
+        "target": xr.DataArray(
+            np.arange(chances.shape[1], dtype=np.int32),
+            dims="target",
+            attrs={"long_name": "number of the target"},
+        )
+    }
+    if is_several(method):
+        axes = {
+            "estimator": xr.DataArray(names, dims="estimator", attrs={"long_name": "joint method"}),
+            **axes,
+        }
+    outputs = {
+        "observed": Output("observed joint exceedances", dims=("target",)),
+        "predicted": Output("joint exceedances predicted from the whole record", dims=tuple(axes)),
+        "predicted_held_out": Output("joint exceedances predicted from the other years", dims=tuple(axes)),
+    }
+    function = partial(
+        kernel.backtest, methods=methods, chances=chances, folds=whole_number("folds", folds, 2, 50)
+    )
+    result = map_cells(record, Estimator(function, outputs), parameters, axes)
+    for name, values in zip("xy", chances, strict=True):
+        result.coords[f"probability_{name}"] = (
+            "target",
+            values,
+            {"long_name": f"top share of {name}", "units": "1"},
+        )
+    cell_dims = [dim for dim in result["status"].dims if any(dim in one.dims for one in record.variables)]
+    settings = {**chosen, "method": names, "folds": folds}
+    return describe(
+        result.assign(_pooled(result, cell_dims)),
+        record,
+        f"Backtest of {record.label(0)} and {record.label(1)}",
+        settings,
+    )
+
+
+def _methods(names: Sequence[Any], options: Mapping[str, Any]) -> list[Dependence]:
+    """Each method gets the options that are its own. One that belongs to none of them is refused."""
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"method= takes one or more different methods, from {', '.join(JOINT_METHODS)}")
+    owned = [choose("method", name, JOINT_METHODS).options.keys() for name in names]
+    claimed = set().union(*owned)
+    return [
+        dependence_of(
+            name, {key: value for key, value in options.items() if key in own or key not in claimed}
+        )
+        for name, own in zip(names, owned, strict=True)
+    ]
+
+
+def _chances(probability: Any) -> Floats:
+    probability = _CHANCES if probability is None else probability
+    each = for_each("probability", probability, 2) if isinstance(probability, tuple) else (probability,) * 2
+    if any(isinstance(one, xr.DataArray) for one in each):
+        raise ValueError(
+            "probability= takes numbers here, not a DataArray: all cells are tested at the same ranks"
+        )
+    p1, p2 = (
+        np.atleast_1d(numbers("probability", one, 0, 1, "it is a chance per time step")) for one in each
+    )
+    if p1.size != p2.size and 1 not in (p1.size, p2.size):
+        raise ValueError(
+            f"probability= has {p1.size} values for x and {p2.size} for y: give as many for each"
+        )
+    return np.array(np.broadcast_arrays(p1, p2))
+
+
+def _pooled(result: xr.Dataset, cell_dims: Sequence[Hashable]) -> dict[str, xr.Variable]:
+    pooled = {}
+    for name in ("observed", "predicted", "predicted_held_out"):
+        counts = result[name].variable
+        # Multiples of a power of two add up exactly, so the sum does not depend on the chunks.
+        exact = (counts.astype(float) / _GRAIN).round() * _GRAIN
+        pooled[f"{name}_pooled"] = total = exact.sum(cell_dims, min_count=1, keep_attrs=False)
+        total.attrs = {"long_name": f"{counts.attrs['long_name']}, in all cells", "units": "1"}
+    observed = pooled["observed_pooled"]
+    for name in ("", "_held_out"):
+        pooled[f"ratio{name}_pooled"] = ratio = pooled[f"predicted{name}_pooled"] / observed.where(
+            observed > 0
+        )
+        ratio.attrs = {
+            "long_name": f"predicted{name.replace('_', ' ')} over observed, in all cells",
+            "units": "1",
+        }
+    return pooled

@@ -1,0 +1,157 @@
+"""How often today's compound event will come in another period."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.api.multivariate.fitting import JointOptions, PairData
+from xext_failure.api.multivariate.targets import Target
+from xext_failure.estimators.joint.events import change
+from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
+from xext_failure.grid.cells import map_cells, on_grid
+from xext_failure.grid.metadata import describe
+from xext_failure.grid.options.checks import along, given, numbers
+from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.record import Record
+from xext_failure.series.batches import Estimator, Output
+from xext_failure.series.intervals import PERIOD, PROBABILITY, RATIO, level_quantity
+
+_FUTURE_SEED = 2**40  # added to the seed, so that the two periods draw different years
+
+
+def failure_change(
+    present: xr.Dataset,
+    future: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    joint_return_period: Any = None,
+    return_period: Any = None,
+    level: Any = None,
+    probability: Any = None,
+    method: str | None = None,
+    **options: Unpack[JointOptions],
+) -> xr.Dataset:
+    """Define a compound event in `present`, and find how often `future` passes the same two levels.
+
+    `joint_return_period=10` is the event that comes once in 10 years today, with x and y equally rare. The
+    targets of `failure_probability` work too, as do its methods and options. `frequency_ratio` is events a
+    year in the future over those today: log(1 - 1/T_future) / log(1 - 1/T_present).
+
+    With `ci=`, each replicate resamples both periods: it finds today's levels again, and asks them of its own
+    future.
+
+    >>> from xext_failure import simulate
+    >>> today = simulate.dataset(simulate.gaussian(0.5), cells=1, steps=10_000)
+    >>> result = failure_change(today, today + 1, "x", "y", joint_return_period=10)
+    >>> bool(result.joint_return_period_future < 5)
+    True
+    """
+    chosen = given(options, JointOptions, "failure_change")
+    if not isinstance(future, xr.Dataset):
+        raise ValueError(f"future takes a Dataset with the same variables as the present, not {future!r:.60}")
+    kind, targets, settings = _event(joint_return_period, return_period, level, probability)
+    now, then = (PairData.of(period, x, y, method, chosen) for period in (present, future))
+    _refuse_unlike(now.record, then.record)
+    thresholds, _ = threshold_parameters(chosen, now.record, DEPENDENCE_QUANTILE)
+    interval, future_interval = (interval_of(chosen, one.record) for one in (now, then))
+    if future_interval:
+        future_interval = replace(future_interval, seed=future_interval.seed + _FUTURE_SEED)
+    period = change.Period(now.margin, now.dependence, now.record.signs, interval)
+
+    sizes = {"_replicate": 1 + (interval.n_boot if interval else 0), "_handed_on": len(change.HANDED_ON)}
+    axes = {dim: xr.DataArray(np.arange(size), dims=dim) for dim, size in sizes.items()}
+    define = Estimator(
+        partial(change.define_event, period=period, kind=kind), {"event": Output("", dims=(*axes,))}
+    )
+    first = map_cells(now.record, define, {**thresholds, **targets}, axes)
+
+    outputs = _outputs(now.record)
+    quantities = {name: output.quantity for name, output in outputs.items() if output.quantity}
+    function = partial(
+        change.follow_event, period=replace(period, interval=future_interval), quantities=quantities
+    )
+    with_limits = Estimator(function, outputs, interval=interval).all_outputs()
+    grid = then.record.variables
+    handed_on = {str(name): on_grid("the present", first[name].fillna(0), grid, set()) for name in first}
+    result = map_cells(then.record, Estimator(function, with_limits), {**thresholds, **handed_on}, axes)
+
+    settings |= {**now.options, **now.margin.options, **now.dependence.options, **interval_settings(interval)}
+    title = f"Change in the joint failure probability of {now.record.label(0)} and {now.record.label(1)}"
+    return describe(result.drop_dims(list(axes)), then.record, title, settings)
+
+
+def _event(joint: Any, *marginal: Any) -> tuple[change.EventKind, dict[str, Any], dict[str, Any]]:
+    """The kind of target, its parameters, and its attributes."""
+    if sum(value is not None for value in (joint, *marginal)) != 1:
+        raise ValueError(
+            "define the event by exactly one of joint_return_period=T, return_period=(Tx, Ty), level=(x, y) "
+            "and probability=(p1, p2)"
+        )
+    if joint is None:
+        target = Target.of(*marginal)
+        return target.kind, target.parameters, target.settings
+    if isinstance(joint, tuple):
+        raise ValueError("joint_return_period= takes one period or a list; return_period= takes a pair")
+    checked = numbers("joint_return_period", joint, 1, hint="it is in years, such as 10")
+    attrs = {"long_name": "joint return period asked of the present", "units": "year"}
+    parameters = {"target_0": along(checked, "nominal_period", attrs)}
+    return "joint_return_period", parameters, {"target_joint_return_period": joint}
+
+
+def _refuse_unlike(present: Record, future: Record) -> None:
+    """A level means the same in both periods only in the same units, and for steps of one length."""
+    for record in (present, future):
+        record.require_years()
+    for v in (0, 1):
+        if present.units(v) and future.units(v) and present.units(v) != future.units(v):
+            raise ValueError(
+                f"{present.label(v)} is in {present.units(v)!r} in the present and {future.units(v)!r} in "
+                "the future: bring both to one unit"
+            )
+    now, then = (record.timeline.calendar.most_per_year for record in (present, future))
+    if abs(np.log(now / then)) > 0.03:
+        raise ValueError(
+            f"the present has {now:.0f} steps a year and the future {then:.0f}: "
+            "bring both to one with resample()"
+        )
+    wide = [
+        {dim for v in r.variables for dim, size in v.sizes.items() if size > 1}.difference(*r.core_dims)
+        for r in (present, future)
+    ]
+    if not (wide[0] <= wide[1] or wide[1] <= wide[0]):
+        raise ValueError(
+            f"the present lies along {sorted(map(str, wide[0]))} and the future along "
+            f"{sorted(map(str, wide[1]))}: bring them to one grid with rename() or interp_like()"
+        )
+
+
+def _outputs(record: Record) -> dict[str, Output]:
+    x, y = record.label(0), record.label(1)
+    outputs = {
+        "frequency_ratio": Output(
+            "joint events a year, future over present", quantity=RATIO, may_be_nan=True
+        ),
+        "probability_ratio": Output(
+            "joint probability per step, future over present", quantity=RATIO, may_be_nan=True
+        ),
+        "level_x": Output(f"failure level of {x}", record.units(0), quantity=level_quantity(record.signs[0])),
+        "level_y": Output(f"failure level of {y}", record.units(1), quantity=level_quantity(record.signs[1])),
+    }
+    for when in ("present", "future"):
+        outputs |= {
+            f"joint_return_period_{when}": Output(
+                f"{when} return period of {x} and {y} failing together", "year", quantity=PERIOD
+            ),
+            f"probability_{when}": Output(
+                f"{when} probability per step that {x} and {y} both fail", quantity=PROBABILITY
+            ),
+            f"return_period_x_{when}": Output(f"{when} return period of {x} alone", "year"),
+            f"return_period_y_{when}": Output(f"{when} return period of {y} alone", "year"),
+        }
+    return outputs

@@ -1,0 +1,149 @@
+"""How often two variables together meet a failure rule."""
+
+import pickle
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import cloudpickle
+import numpy as np
+import xarray as xr
+
+from xext_failure.api.multivariate.fitting import JointOptions, PairData
+from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.estimators.joint.events import failure_set
+from xext_failure.grid.options.checks import PerCell, along, given, is_several, numbers, refuse
+from xext_failure.series.batches import Output
+from xext_failure.series.intervals import PERIOD, PROBABILITY, RATIO
+
+Values = PerCell | Sequence[float]
+
+
+def failure_set_probability(
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    fails: Callable[..., Any] | None = None,
+    args: Mapping[str, Values] | None = None,
+    weights: Sequence[float] | None = None,
+    level: Values | None = None,
+    method: str | None = None,
+    **options: Unpack[JointOptions],
+) -> xr.Dataset:
+    """The probability per time step that `fails(x, y, **args)` is true, and the return period of that.
+
+    The rule takes NumPy arrays in the data's units. It must be increasing: where it holds, it holds for more
+    extreme values too. A cell where it does not gets NaN and the status `outside_assumptions`. Each of `args`
+    is a number, a list (which adds a dimension) or a DataArray with a value for each cell.
+    `weights=(a, b), level=h` is the rule a x + b y > h.
+
+    The set's edge is traced through the fitted margins, and the joint survival function S of `method` (`auto`
+    or `copula_pot`) is summed beyond it: P = Σ S(p1[j + 1], p2[j]) - S(p1[j], p2[j]). `exponent_measure` is
+    the estimator of Ferreira (2006), Topics on Multivariate and Infinite-Dimensional Extremes, part A.
+
+    >>> from xext_failure import simulate
+    >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
+    >>> risk = grid.xext.failure_set_probability(
+    ...     "rain", "wind", fails=lambda rain, wind, limit: rain + 2 * wind > limit, args={"limit": 120}
+    ... )
+    >>> bool(risk.probability.max() < 0.01)
+    True
+    """
+    source = PairData.of(dataset, x, y, method, given(options, JointOptions, "failure_set_probability"))
+    record, name = source.record, source.options["method"]
+    if record.timeline.has_years:
+        record.require_years()
+    if fails is None:
+        refuse({"args": args}, ["args"], "without fails=")
+        fails, args = _sum_rule(weights, level, record.signs), {"level": level}  # type: ignore[dict-item]
+        settings: dict[str, Any] = {"weights": weights}
+    else:
+        refuse({"weights": weights, "level": level}, ["weights", "level"], "with fails=, which takes args=")
+        settings = {"rule": getattr(fails, "__name__", type(fails).__name__)}
+    arguments = _arguments({} if args is None else args)
+    _try_rule(fails, list(arguments))
+
+    if name == "exponent_measure":
+        estimator: failure_set.SetEstimator = partial(failure_set.inflated, **source.dependence.options)
+    elif source.dependence.method.smooth:
+        estimator = failure_set.integrated
+    else:
+        usable = ", ".join(other for other, one in JOINT_METHODS.items() if one.smooth)
+        raise ValueError(f"method={name!r} only handles corner sets: use {usable} or exponent_measure")
+    outputs = _outputs(record.label(0), record.label(1))
+    if not record.timeline.has_years:
+        outputs = {key: output for key, output in outputs.items() if "year" not in (output.units or "")}
+    targets = {failure_set.ARGUMENT_PREFIX + key: value for key, value in arguments.items()}
+    settings |= {f"rule_{key}": value for key, value in (args or {}).items()}
+    question = failure_set.FailureSet(_as_it_is_now(fails), record.signs, estimator)
+    return source.ask("Failure set probability", question, outputs, targets, None, 1.0, **settings)
+
+
+def _outputs(x: str, y: str) -> dict[str, Output]:
+    return {
+        "probability": Output("probability per step of failure", quantity=PROBABILITY),
+        "return_period": Output("return period of failure", "year", quantity=PERIOD),
+        "exceedances_per_year": Output("steps a year that fail", "year-1", quantity=RATIO),
+        "extremal_index": Output("extremal index of the failures"),
+        "probability_x": Output(f"probability per step that {x} causes failure whatever {y} is"),
+        "probability_y": Output(f"probability per step that {y} causes failure whatever {x} is"),
+        "n_failures": Output("number of steps in the record that fail", dtype=np.int32),
+    }
+
+
+def _sum_rule(weights: Any, level: Any, signs: Sequence[float]) -> Callable[..., Any]:
+    if weights is None or level is None:
+        raise ValueError("give the rule as fails=, or as weights=(a, b) with level= for a x + b y > level")
+    if not is_several(weights) or len(weights) != 2 or not numbers("weights", weights).any():
+        raise ValueError(f"weights= takes two numbers, not both 0, such as (0.3, 1), not {weights!r:.60}")
+    rising = np.multiply(weights, signs)
+    below = max(signs) < 0 and (rising <= 0).all()  # a sum of two lower tails fails under its level
+    if (rising < 0).any() and not below:
+        raise ValueError(
+            f"weights={tuple(weights)} is not an increasing rule: "
+            "a variable takes a negative weight if, and only if, it has tail='lower'"
+        )
+    return partial(failure_set.weighted_sum, weights=tuple(map(float, weights)), side=-1.0 if below else 1.0)
+
+
+def _arguments(args: Any) -> dict[str, xr.DataArray]:
+    if not isinstance(args, Mapping) or not all(isinstance(key, str) for key in args):
+        raise ValueError(f"args= takes a dict such as {{'dike': heights}}, not {args!r:.60}")
+    arguments = {}
+    for key, value in args.items():
+        checked = along(numbers(key, value), key, {"long_name": f"{key} of the failure rule"})
+        # Levels from `return_level` bring a label whose name the result needs.
+        arguments[key] = (
+            checked.rename(return_period="nominal_period") if "return_period" in checked.coords else checked
+        )
+    return arguments
+
+
+def _as_it_is_now(fails: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy of the rule. A lazy result would otherwise see what a loop variable in it has since become."""
+    try:
+        return cloudpickle.loads(cloudpickle.dumps(fails))
+    except (TypeError, pickle.PicklingError):
+        return fails
+
+
+def _try_rule(fails: Any, names: Sequence[str]) -> None:
+    """Call the rule as the workers will, so that a wrong one is refused now."""
+    if not callable(fails):
+        raise TypeError(f"fails= takes a function such as lambda x, y: 0.3 * x + y > 5, not {fails!r:.60}")
+    advice = (
+        "fails must take NumPy arrays x and y, and each of args= by name, and compare them element by "
+        "element. Write & and | for 'and' and 'or', and pass values that differ by cell in args="
+    )
+    for shape in ((2, 3), (3, 2)):  # an array that the rule itself holds cannot match both
+        values = {name: np.ones((shape[0], 1)) for name in names}
+        try:
+            with np.errstate(all="ignore"):
+                answer = fails(np.ones(shape), np.ones(shape), **values)
+        except (TypeError, ValueError, AttributeError, IndexError) as error:
+            raise ValueError(f"{advice}; it raised {type(error).__name__}: {error}") from error
+        if not isinstance(answer, np.ndarray) or answer.shape != shape or answer.dtype != bool:
+            plain = isinstance(answer, np.ndarray)
+            found = f"{answer.dtype} of shape {answer.shape}" if plain else f"a {type(answer).__name__}"
+            raise ValueError(f"{advice}; it returned {found}, not true or false for each element")

@@ -1,0 +1,163 @@
+"""The fit of a pair, to save and ask later."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.api.multivariate.fitting import PairData, PairFacts, PairOptions
+from xext_failure.api.multivariate.methods import DEFAULT_METHOD
+from xext_failure.api.univariate.fitting import fit_outputs
+from xext_failure.estimators.joint import storage as pair_fit
+from xext_failure.estimators.joint import windows
+from xext_failure.estimators.joint.methods.auto.nodes import SHARES
+from xext_failure.estimators.margins.marginal import KNOTS
+from xext_failure.estimators.margins.method import MARGIN_METHODS, Margin
+from xext_failure.grid.cells import map_fit
+from xext_failure.grid.options.checks import choose, given
+from xext_failure.grid.saved import SavedFit, is_fit, mark_as_fit
+from xext_failure.series.batches import Output
+
+
+def fit(
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    method: str = DEFAULT_METHOD,
+    **options: Unpack[PairOptions],
+) -> xr.Dataset:
+    """Fit a pair once. The result survives netCDF and Zarr, and answers as the data would.
+
+    It takes `failure_probability` and `return_curve`. Only `auto` can be saved: the other methods go back to
+    the record for each target.
+
+    >>> from xext_failure import simulate
+    >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
+    >>> asked = grid.xext.fit("rain", "wind").xext.failure_probability(return_period=(10, 50))
+    >>> direct = grid.xext.failure_probability("rain", "wind", return_period=(10, 50))
+    >>> asked.probability.equals(direct.probability)
+    True
+    """
+    data = PairData.of(dataset, x, y, method, given(options, PairOptions, "fit"))
+    pair = data.pair
+    if pair.method != "auto":
+        raise ValueError(
+            f"method={method!r} goes back to the record for each target, so it cannot be saved: "
+            "fit with method='auto', or give failure_probability a list of targets"
+        )
+    if pair.per_year:
+        data.require_years()
+    axes = {
+        "node_x": _axis("node_x", SHARES, f"chance per step that {pair.names[0]} fails"),
+        "node_y": _axis("node_y", SHARES, f"chance per step that {pair.names[1]} fails"),
+        "knot": _axis("knot", np.arange(KNOTS, dtype=np.int32), "number of the knot"),
+    }
+    if pair.window > 1:
+        axes["chance"] = _axis("chance", windows.CHANCES, f"chance per step that {pair.names[1]} fails")
+    question, outputs = partial(pair_fit.to_arrays, signs=pair.signs), _outputs(pair, data.margin)
+    facts: dict[str, Any] = {"name_x": pair.names[0], "name_y": pair.names[1], "window_steps": pair.window}
+    result = data.ask("Joint tail fit", question, outputs, {}, axes, steps_per_year=pair.per_year, **facts)
+    return mark_as_fit(result, "pair", pair.units)
+
+
+def _axis(dim: str, values: Any, long_name: str) -> xr.DataArray:
+    return xr.DataArray(values, dims=dim, attrs={"long_name": long_name, "units": "1"})
+
+
+def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
+    outputs = {
+        "log_probability": Output(
+            "log of the joint probability per step", "1", ("node_x", "node_y"), np.float32
+        ),
+        "joint_extremal_index": Output("extremal index of the joint failures"),
+    }
+    for suffix, name, units in zip("xy", pair.names, pair.units, strict=True):
+        own = fit_outputs(margin, units) | {
+            "rare_extremal_index": Output("extremal index of rare levels"),
+            "knot_level": Output("frequent level", units, ("knot",)),
+            "knot_probability": Output("chance per step of the frequent level", dims=("knot",)),
+        }
+        outputs |= {
+            f"{key}_{suffix}": replace(one, long_name=f"{name}: {one.long_name}") for key, one in own.items()
+        }
+    if pair.window > 1:
+        outputs["widening"] = Output("windows that fail over steps that fail", dims=("chance",))
+        long_name = "log of the joint probability per step without the window"
+        outputs["log_probability_same_step"] = replace(outputs["log_probability"], long_name=long_name)
+    return outputs
+
+
+@dataclass(frozen=True)
+class PairFit:
+    """A saved fit, which answers in place of `PairData`."""
+
+    saved: SavedFit
+
+    @property
+    def pair(self) -> PairFacts:
+        attrs = self.saved.attrs
+        names, window = [attrs["name_x"], attrs["name_y"]], int(attrs["window_steps"])
+        return PairFacts(
+            names, self.saved.units, self.saved.signs, "auto", window, attrs.get("steps_per_year")
+        )
+
+    def require_years(self) -> None:
+        if not self.pair.per_year:
+            raise ValueError(
+                "a return period needs years, and this fit has none: fit again with obs_per_year="
+            )
+
+    def ask(
+        self,
+        title: str,
+        question: pair_fit.Question,
+        outputs: Mapping[str, Output],
+        targets: Mapping[str, Any],
+        axes: Mapping[str, xr.DataArray] | None = None,
+        depth: float = 1.0,
+        **settings: Any,
+    ) -> xr.Dataset:
+        pair, margin = self.pair, Margin(self.saved.attrs["margins"], {})
+        choose("margins", margin.name, MARGIN_METHODS)
+        stored = _outputs(pair, margin)
+        fit = self.saved.variables(stored).transpose(..., "node_x", "node_y")
+        own_axes = {
+            "node_x": SHARES.size,
+            "node_y": SHARES.size,
+            "knot": KNOTS,
+            "chance": windows.CHANCES.size,
+        }
+        if any(fit.sizes.get(dim, size) != size for dim, size in own_axes.items()):
+            raise ValueError(
+                f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again"
+            )
+        function = partial(pair_fit.answer, margin=margin, signs=pair.signs, question=question)
+        result = map_fit(fit, pair.units, function, outputs, targets, axes or {})
+        return self.saved.describe(result, f"{title} of {pair.names[0]} and {pair.names[1]}", **settings)
+
+
+def source_of(
+    dataset: xr.Dataset,
+    x: Hashable | None,
+    y: Hashable | None,
+    method: str | None,
+    options: Mapping[str, Any],
+) -> PairData | PairFit:
+    if not is_fit(dataset):
+        if x is None or y is None:
+            raise ValueError(
+                f"name the two variables, x and y, from {', '.join(map(str, dataset.data_vars))}"
+            )
+        return PairData.of(dataset, x, y, method, options)
+    saved = PairFit(
+        SavedFit.open(dataset, "pair", {"method": None if method == "auto" else method, **options})
+    )
+    if (x, y) != (None, None) and [str(x), str(y)] != list(saved.pair.names):
+        raise ValueError(
+            f"this is a fit of {' and '.join(saved.pair.names)}, in that order: leave the names out"
+        )
+    return saved

@@ -1,0 +1,117 @@
+"""What the calls on a fitted pair share: checking the methods and options, and mapping a question."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from xext_failure.api.multivariate.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
+from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, MarginOptions, margin_of
+from xext_failure.estimators.joint.method import Dependence
+from xext_failure.estimators.joint.model import PairModel
+from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
+from xext_failure.estimators.joint.storage import Question
+from xext_failure.estimators.margins.method import Margin
+from xext_failure.grid.cells import map_cells
+from xext_failure.grid.metadata import describe
+from xext_failure.grid.options.checks import IntervalOptions, RecordOptions, WindowOptions
+from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.record import Record, record_from
+from xext_failure.series.batches import Arrays, Estimator, Output
+from xext_failure.series.sample import Sample
+
+
+class PairOptions(RecordOptions, WindowOptions, MarginOptions, MethodOptions, total=False):
+    margins: str  # the margin method; default "decluster"
+
+
+class JointOptions(PairOptions, IntervalOptions, total=False):
+    pass
+
+
+@dataclass(frozen=True)
+class PairFacts:
+    """What a call needs to know about a pair, be it data or a saved fit."""
+
+    names: Sequence[str]
+    units: Sequence[str | None]
+    signs: tuple[float, ...]
+    method: str
+    window: int  # its width in steps; 1 for none
+    per_year: float | None  # None if the axis does not say how long a year is
+
+    def require_smooth(self, purpose: str) -> None:
+        if not JOINT_METHODS[self.method].smooth:
+            smooth = " or ".join(name for name, one in JOINT_METHODS.items() if one.smooth)
+            raise ValueError(
+                f"{purpose} needs a smooth surface, which method={self.method!r} lacks: use {smooth}"
+            )
+
+
+@dataclass(frozen=True)
+class PairData:
+    """A pair's record, with the checked methods that will be fitted to it."""
+
+    record: Record
+    margin: Margin
+    dependence: Dependence
+    options: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls, dataset: xr.Dataset, x: Hashable, y: Hashable, method: str | None, options: Mapping[str, Any]
+    ) -> "PairData":
+        method = DEFAULT_METHOD if method is None else method
+        margin = margin_of(options.get("margins", DEFAULT_MARGINS), options, "margins")
+        dependence, record = dependence_of(method, options), record_from(dataset, [x, y], options)
+        return cls(record, margin, dependence, {"method": method, "margins": margin.name, **options})
+
+    @property
+    def pair(self) -> "PairFacts":
+        record = self.record
+        names, units = [record.label(v) for v in (0, 1)], [record.units(v) for v in (0, 1)]
+        window = sum(record.timeline.window) + 1
+        per_year = record.timeline.calendar.most_per_year if record.timeline.has_years else None
+        return PairFacts(names, units, record.signs, self.options["method"], window, per_year)
+
+    def require_years(self) -> None:
+        self.record.require_years()
+
+    def ask(
+        self,
+        title: str,
+        question: Question,
+        outputs: Mapping[str, Output],
+        targets: Mapping[str, Any],
+        axes: Mapping[str, xr.DataArray] | None = None,
+        depth: float = 1.0,
+        **settings: Any,
+    ) -> xr.Dataset:
+        """Fit each cell and ask it a question, which needs the top `depth` of each series ranked."""
+        record, interval = self.record, interval_of(self.options, self.record)
+        thresholds, share = threshold_parameters(self.options, record, DEPENDENCE_QUANTILE)
+        depth = max(depth, share, self.dependence.method.depth)
+        if self.margin.method.clustering == "intervals":
+            depth = 1.0
+        elif interval:  # a replicate may hold fewer of the record's extremes than the record does
+            depth = min(1.3 * depth + 0.03, 1.0)
+        function = partial(_fit_and_ask, margin=self.margin, dependence=self.dependence, question=question)
+        result = map_cells(
+            record, Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes
+        )
+        settings |= {
+            **self.options,
+            **self.margin.options,
+            **self.dependence.options,
+            **interval_settings(interval),
+        }
+        return describe(result, record, f"{title} of {record.label(0)} and {record.label(1)}", settings)
+
+
+def _fit_and_ask(
+    sample: Sample, parameters: Arrays, margin: Margin, dependence: Dependence, question: Question
+) -> Arrays:
+    return question(sample, PairModel.of(sample, parameters, margin, dependence), parameters)

@@ -1,0 +1,64 @@
+"""Checks the target of a joint call: return periods, levels or probabilities."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.estimators.margins.marginal import ANCHOR_PERIOD, TargetKind
+from xext_failure.grid.options.checks import along, for_each, numbers, periods
+
+_CHECKS: dict[TargetKind, Any] = {
+    "return_period": periods,
+    "level": partial(numbers, "level"),
+    "probability": partial(numbers, "probability", above=0, below=1, hint="it is a chance per time step"),
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    kind: TargetKind
+    values: tuple[Any, ...]  # for x and y: a number, a list or a DataArray
+
+    @classmethod
+    def of(cls, return_period: Any, level: Any, probability: Any) -> "Target":
+        kinds = zip(_CHECKS, (return_period, level, probability), strict=True)
+        given = {kind: value for kind, value in kinds if value is not None}
+        if len(given) != 1:
+            found = " and ".join(f"{kind}=" for kind in given) or "none"
+            raise ValueError(
+                "give exactly one kind of target, return_period=(Tx, Ty), level=(x, y) or "
+                f"probability=(p1, p2), not {found}"
+            )
+        ((kind, value),) = given.items()
+        return cls(kind, tuple(_CHECKS[kind](one) for one in for_each(kind, value, 2)))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """A list of targets for a variable adds the dimension `target_x` or `target_y`."""
+        parameters = {}
+        for v, (name, value) in enumerate(zip("xy", self.values, strict=True)):
+            if isinstance(value, xr.DataArray):
+                # Levels from `return_level` keep their label, without the two variables' labels clashing.
+                labelled = "return_period" in value.coords and "return_period" not in value.dims
+                value = value.drop_vars("return_period") if labelled else value
+            elif value.ndim:
+                attrs = {"long_name": f"{self.kind.replace('_', ' ')} asked for {name}"}
+                value = along(value, f"target_{name}", attrs)
+            parameters[f"target_{v}"] = value
+        return parameters
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {f"target_{self.kind}_{name}": value for name, value in zip("xy", self.values, strict=True)}
+
+    def depth(self, per_year: float | None, window: int) -> float:
+        """The share of each series that must be ranked. Only levels and frequent targets need the bulk."""
+        if self.kind == "level" or any(isinstance(value, xr.DataArray) for value in self.values):
+            return 1.0
+        if self.kind == "probability":
+            return 0.0 if max(map(np.max, self.values)) * window < 0.1 else 1.0
+        period = min(map(np.min, self.values))
+        return 0.0 if period >= ANCHOR_PERIOD and period * (per_year or 0) > 50 * window else 1.0

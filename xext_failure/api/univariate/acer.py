@@ -1,0 +1,185 @@
+"""The empirical ACER functions of one variable, and of a pair."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal, Unpack
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from xext_failure.estimators.acer import functions as acer_functions
+from xext_failure.grid.cells import map_cells
+from xext_failure.grid.metadata import describe
+from xext_failure.grid.options.checks import (
+    PerCell,
+    RecordOptions,
+    ThresholdOptions,
+    along,
+    given,
+    is_several,
+    number,
+    numbers,
+    one_of,
+    refuse,
+    whole_number,
+)
+from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.record import Record, record_from, record_of
+from xext_failure.series.batches import Arrays, Estimator, Output
+
+Levels = PerCell | Sequence[float]
+
+
+class AcerOptions(RecordOptions, ThresholdOptions, total=False):
+    form: Literal["conditional", "modified"]  # equation 27 (the default), or 31
+    confidence: float  # of the bands; default 0.95
+    n_levels: int  # without level=: how many, from the threshold up to the fourth greatest value; default 20
+
+
+def acer(
+    data: xr.DataArray,
+    order: int | Sequence[int] = 2,
+    *,
+    level: Levels | None = None,
+    **options: Unpack[AcerOptions],
+) -> xr.Dataset:
+    """The average conditional exceedance rates of orders 1 to `order`, or of a list of orders, with bands.
+
+    ε_k(level) = P(a step passes the level | the k - 1 before it did not); see Naess (2011), A note on the
+    bivariate ACER method, NTNU Statistics 1/2011, equations 25-35. Each year is a realisation. The order from
+    which the functions coincide is the one to give to `return_level(method="acer")`.
+
+    >>> from xext_failure import simulate
+    >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
+    >>> dict(rain.xext.acer(3, level=[10, 20]).acer.sizes)
+    {'order': 3, 'level': 2, 'lat': 2, 'lon': 3}
+    """
+    checked = given(options, AcerOptions, "acer")
+    record = record_of(data, checked)
+
+    def outputs(dims: tuple[str, ...]) -> dict[str, Output]:
+        return _with_band("acer", f"ACER function of {record.label()}", dims) | {
+            "n_exceedances": Output("number of exceedances that met the condition", dims=dims, dtype=np.int32)
+        }
+
+    return _map(acer_functions.of_one, record, order, {"": level}, outputs, checked)
+
+
+def joint_acer(
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    order: int | Sequence[int] = 2,
+    *,
+    level: tuple[Levels, Levels] | None = None,
+    **options: Unpack[AcerOptions],
+) -> xr.Dataset:
+    """The bivariate ACER functions with bands, at every pair of a level of x and a level of y.
+
+    `alpha`, `beta` and `gamma` are the chances that x, y and both exceed, after k - 1 steps at which neither
+    did. `maxima_cdf` = exp(-(N - k + 1) (α + β - γ)) is the chance that neither exceeds in a year of N steps,
+    and `maxima_cdf_y_given_x` that y does not, given that x does not. See Naess (2011), A note on the
+    bivariate ACER method, NTNU Statistics 1/2011, equations 17-35.
+
+    >>> from xext_failure import simulate
+    >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
+    >>> dict(grid.xext.joint_acer("rain", "wind", level=([10, 20, 30], 12)).gamma.sizes)
+    {'order': 2, 'level_x': 3, 'lat': 2, 'lon': 3}
+    """
+    checked = given(options, AcerOptions, "joint_acer")
+    record = record_from(dataset, [x, y], checked)
+    if level is not None and not (is_several(level) and len(level) == 2):
+        raise ValueError("level= takes a pair, such as ([20, 30], [10, 15]): the levels of x, and those of y")
+
+    def outputs(dims: tuple[str, ...]) -> dict[str, Output]:
+        found: dict[str, Output] = {}
+        for name, who in (("alpha", x), ("beta", y), ("gamma", f"both {x} and {y}")):
+            found |= _with_band(name, f"ACER function of {who}", dims)
+            found[f"n_{name}"] = Output(
+                f"number of exceedances of {who} that met the condition", dims=dims, dtype=np.int32
+            )
+        if record.timeline.has_years:
+            found |= _with_band("maxima_cdf", f"probability that neither {x} nor {y} exceeds in a year", dims)
+            found["maxima_cdf_y_given_x"] = Output(
+                f"probability that {y} does not exceed in a year in which {x} does not",
+                dims=dims,
+                may_be_nan=True,
+            )
+        return found
+
+    levels = dict(zip(("_x", "_y"), (None, None) if level is None else level, strict=True))
+    return _map(acer_functions.of_pair, record, order, levels, outputs, checked)
+
+
+def _with_band(name: str, long_name: str, dims: tuple[str, ...]) -> dict[str, Output]:
+    names = {name: long_name} | {
+        f"{name}_{side}": f"{side} band of {long_name}" for side in ("lower", "upper")
+    }
+    return {key: Output(text, dims=dims, may_be_nan=True) for key, text in names.items()}
+
+
+def highest_order(record: Record) -> int:
+    return max(int(record.timeline.calendar.most_per_year / 2), 1)
+
+
+def _orders(order: Any, record: Record) -> list[int]:
+    most = highest_order(record)
+    checked = [whole_number("order", k, 1, most) for k in (order if is_several(order) else [order])]
+    if not checked:
+        raise ValueError("order= is empty: give the highest order, or a list of orders")
+    return checked if is_several(order) else list(range(1, checked[0] + 1))
+
+
+def _map(
+    function: Callable[..., Arrays],
+    record: Record,
+    order: Any,
+    levels: Mapping[str, Any],
+    outputs_along: Callable[[tuple[str, ...]], dict[str, Output]],
+    options: Mapping[str, Any],
+) -> xr.Dataset:
+    """`levels` has each variable's, or None, under the suffix of that variable's names."""
+    form = one_of("form", options.get("form", "conditional"), ("conditional", "modified"))
+    confidence = number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95")
+    orders, points = _orders(order, record), whole_number("n_levels", options.get("n_levels", 20), 2)
+    if all(one is not None for one in levels.values()):
+        refuse(options, ["n_levels", "threshold", "threshold_value"], "when level= is given")
+    parameters, share = threshold_parameters(
+        options, record, acer_functions.LOWEST_QUANTILE, "threshold_quantile"
+    )
+    if any(name.startswith("threshold_auto") for name in parameters):
+        raise ValueError(
+            "threshold='auto' is for a fit: give the quantile at which the levels begin, such as 0.9"
+        )
+    axes = {
+        "order": along(np.array(orders, np.int32), "order", {"long_name": "ACER order", "units": "1"})[
+            "order"
+        ]
+    }
+    laid_out = {}
+    for i, (suffix, level) in enumerate(levels.items()):
+        name, units, long_name = f"level{suffix}", record.units(i), f"level of {record.label(i)}"
+        if level is None:
+            dim = f"point{suffix}"
+            axes[dim] = along(
+                np.arange(points, dtype=np.int32), dim, {"long_name": f"number of the {long_name}"}
+            )[dim]
+            laid_out[name] = Output(long_name, units, (dim,))
+            continue
+        attrs = {"long_name": long_name, **({"units": units} if units else {})}
+        target = parameters[f"target_{i}"] = along(numbers("level", level), name, attrs)
+        if target.ndim and not isinstance(level, xr.DataArray):
+            axes[name] = target[name]
+    outputs = outputs_along(tuple(axes)) | laid_out
+    outputs["n_conditions"] = Output(
+        "number of steps that met the condition", dims=tuple(axes), dtype=np.int32
+    )
+    request = acer_functions.Request(
+        orders, form == "conditional", special.ndtri(0.5 + confidence / 2), record.signs, points
+    )
+    result = map_cells(
+        record, Estimator(partial(function, request=request), outputs, share), parameters, axes
+    )
+    title = f"ACER functions of {' and '.join(map(record.label, range(len(levels))))}"
+    return describe(result, record, title, {**options, "form": form, "confidence": confidence})

@@ -1,0 +1,167 @@
+"""Whether a tail fit can be believed, as maps."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, FitOptions, fit_outputs, margin_of
+from xext_failure.estimators.checks import diagnosis
+from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
+from xext_failure.grid.cells import map_cells
+from xext_failure.grid.false_discovery import q_values
+from xext_failure.grid.metadata import describe
+from xext_failure.grid.options.checks import (
+    ThresholdOptions,
+    choose,
+    given,
+    is_several,
+    number,
+    numbers,
+    refuse,
+    whole_number,
+)
+from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.record import record_of
+from xext_failure.series.batches import Estimator, Output
+
+DEFAULT_THRESHOLDS = (0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)
+
+
+class DiagnoseOptions(FitOptions, total=False):
+    thresholds: Sequence[float]  # the quantiles of the stability plot
+    return_period: float  # of the level in the stability plot; default 100
+    lags: int  # of the autocorrelation; default 10, and at most a quarter of the extremes
+    qq_points: int  # default 50
+
+
+def diagnose(
+    data: xr.DataArray,
+    *,
+    method: str = DEFAULT_MARGINS,
+    significance: float = 0.05,
+    fdr: bool | Hashable | Sequence[Hashable] = False,
+    **options: Unpack[DiagnoseOptions],
+) -> xr.Dataset:
+    """Test the assumptions of `return_level` in every cell: `p_value` and `rejected` along `test`.
+
+    - `ljung_box`, `cramer_von_mises`, `acf_envelope`: the extremes are serially independent. These are IT1 to
+      IT3 of Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 2.4, on ranks.
+    - `goodness_of_fit`: Anderson-Darling, against samples that are drawn from the model and refitted.
+    - `threshold_stability`: the top half and the top quarter of the extremes follow the same GPD.
+    - `trend`: the years' maxima and counts of exceedances do not drift. A rejection sets `nonstationary`.
+
+    `method` is `decluster`, `gpd` or `gev`. `fdr=True`, or the names of dimensions, adds the
+    Benjamini-Hochberg `q_value` of each test across the map, and `rejected` then follows it. The
+    `stability_*`, `qq_*` and `acf*` variables hold the points of the three usual plots.
+
+    >>> rng = np.random.default_rng(0)
+    >>> warming = xr.DataArray(rng.gumbel(size=4000) + np.linspace(0, 2, 4000), dims="time")
+    >>> int(diagnose(warming, obs_per_year=100).rejected.sel(test="trend"))
+    1
+    """
+    chosen = given(options, DiagnoseOptions, "diagnose")
+    checked = choose("method", method, diagnosis.CHECKED_METHODS)
+    margin, record = margin_of(method, chosen), record_of(data, chosen)
+    if not margin.method.has_threshold:
+        unused = (*ThresholdOptions.__optional_keys__, "thresholds", "return_period")
+        refuse(chosen, unused, f"to method={method!r}, which fits annual maxima")
+    if is_several(chosen.get("threshold")):
+        raise ValueError("threshold= takes the one quantile to test; thresholds= takes the range to plot")
+    record.require_years("diagnose")
+    orders = numbers("thresholds", chosen.get("thresholds", DEFAULT_THRESHOLDS), 0, 1, "they are quantiles")
+    settings = diagnosis.Settings(
+        margin,
+        record.signs[0],
+        data.sizes[chosen["pool"]] if "pool" in chosen else 1,
+        number("significance", significance, 0, 0.5, "it is the level of the tests, such as 0.05"),
+        whole_number("lags", chosen.get("lags", 10), 1, 100),
+        whole_number("qq_points", chosen.get("qq_points", 50), 2),
+        tuple(np.unique(orders).tolist()) if margin.method.has_threshold else (),
+        number("return_period", chosen.get("return_period", 100), 1),
+    )
+    parameters, share = threshold_parameters(chosen, record, DEFAULT_QUANTILE)
+    outputs = _outputs(settings, record.units()) | fit_outputs(margin, record.units())
+    depth = max(share, 1 - min(settings.thresholds, default=1))
+    estimator = Estimator(partial(diagnosis.diagnose, settings=settings), outputs, depth)
+    result = _decide(
+        map_cells(record, estimator, parameters, _axes(settings, checked.tests)), significance, fdr
+    )
+    used = {**chosen, "method": method, **margin.options, "significance": significance, "fdr": fdr}
+    if margin.method.has_threshold and "threshold_value" not in chosen:
+        used.setdefault("threshold", DEFAULT_QUANTILE)
+    return describe(result, record, f"Checks of the tail fit of {record.label()}", used)
+
+
+def _decide(result: xr.Dataset, significance: float, fdr: Any) -> xr.Dataset:
+    evidence = result["p_value"]
+    if fdr is not False and fdr is not None:
+        cells = result["status"].dims
+        over = cells if fdr is True else tuple(fdr) if is_several(fdr) else (fdr,)
+        if not set(over) <= set(cells):
+            raise ValueError(f"fdr={fdr!r} must be True, or dimensions of the map: choose from {list(cells)}")
+        evidence = q_values(evidence, over)
+        evidence.attrs = {"long_name": "least false discovery rate at which the test rejects", "units": "1"}
+        result = result.assign(q_value=evidence.variable)
+    rejected = (evidence.variable <= significance).astype(np.int8)
+    rejected.attrs = {
+        "long_name": "whether the test rejects",
+        "flag_values": np.array([0, 1], np.int8),
+        "flag_meanings": "not_rejected rejected",
+    }
+    return result.assign(rejected=rejected)
+
+
+def _axes(settings: diagnosis.Settings, tests: Sequence[str]) -> dict[str, xr.DataArray]:
+    axes: dict[str, tuple[Any, str]] = {
+        "test": (list(tests), "name of the test"),
+        "lag": (np.arange(1, settings.lags + 1, dtype=np.int32), "lag, counted in extremes"),
+        "qq_point": (
+            np.arange(settings.qq_points, dtype=np.int32),
+            "point of the QQ plot, most extreme first",
+        ),
+        "threshold_quantile": (list(settings.thresholds), "quantile taken as the threshold"),
+    }
+    return {
+        dim: xr.DataArray(values, dims=dim, attrs={"long_name": name})
+        for dim, (values, name) in axes.items()
+        if len(values)
+    }
+
+
+def _outputs(settings: diagnosis.Settings, units: str | None) -> dict[str, Output]:
+    share = f"{100 * (1 - settings.significance):g}%"
+    by_dims: dict[tuple[str, ...], dict[str, tuple[str, str | None]]] = {
+        ("test",): {"p_value": ("p-value of the test", "1"), "statistic": ("statistic of the test", "1")},
+        (): {"trend_slope": ("Sen's slope of the annual extremes", units and f"({units})/year")},
+        ("lag",): {
+            "acf": ("rank autocorrelation of the extremes", "1"),
+            "acf_envelope_lower": (f"lower end of the simultaneous {share} permutation envelope", "1"),
+            "acf_envelope_upper": (f"upper end of the simultaneous {share} permutation envelope", "1"),
+        },
+        ("qq_point",): {
+            "qq_observed": ("observed extreme", units),
+            "qq_fitted": ("median of that order statistic under the fit", units),
+            "qq_lower": (f"lower end of its pointwise {share} band", units),
+            "qq_upper": (f"upper end of its pointwise {share} band", units),
+        },
+    }
+    if settings.thresholds:
+        by_dims["threshold_quantile",] = {
+            "stability_threshold": ("threshold", units),
+            "stability_n_extremes": ("number of extremes fitted", "1"),
+            "stability_xi": ("shape parameter", "1"),
+            "stability_xi_lower": (f"lower {share} confidence limit of the shape parameter", "1"),
+            "stability_xi_upper": (f"upper {share} confidence limit of the shape parameter", "1"),
+            "stability_modified_scale": ("scale less shape times threshold, upper tail up", units),
+            "stability_mean_excess": ("mean excess beyond the threshold", units),
+            "stability_extremal_index": ("extremal index", "1"),
+            "stability_return_level": (f"{settings.return_period:g}-year return level", units),
+        }
+    return {
+        name: Output(long_name, own_units, dims, may_be_nan=True)
+        for dims, group in by_dims.items()
+        for name, (long_name, own_units) in group.items()
+    }

@@ -1,1 +1,0 @@
-"""Public calls that check a fit."""

@@ -1,0 +1,1 @@
+"""Average conditional exceedance rates, for one variable and for two."""

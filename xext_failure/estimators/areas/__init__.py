@@ -1,0 +1,1 @@
+"""Failure anywhere in an area of many cells."""

@@ -1,0 +1,66 @@
+"""Predicted and observed counts of joint extremes, in the whole record and in years left out of the fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xext_failure.estimators.joint.method import Dependence
+from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.series.batches import Arrays
+from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.loading import Steps
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import FAILURES, TOO_FEW_EXTREMES
+
+
+def backtest(
+    sample: Sample, parameters: Arrays, methods: Sequence[Dependence], chances: Floats, folds: int
+) -> Arrays:
+    """`chances` is (2, target). Predictions are (batch, method, target)."""
+    p1, p2 = (np.tile(p, (sample.size, 1)) for p in chances)
+
+    def predicted(pair: Pair, steps: Ints) -> Floats:
+        shares = np.stack([method.fit(pair)(p1, p2)["probability"] for method in methods], axis=1)
+        return np.minimum(shares, np.minimum(p1, p2)[:, None]) * steps[:, None, None]
+
+    whole, held_out = Pair(sample, parameters), np.zeros((sample.size, len(methods), p1.shape[1]))
+    whole.flag_ties()
+    found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
+    # The folds reuse the whole record's scratch arrays, so nothing may be asked of it after this.
+    for fold in range(folds):
+        training = _without(sample, fold, folds)
+        held_out += predicted(Pair(training, parameters), whole.count - training.steps.count)
+        sample.status |= training.status & FAILURES
+    return found | {"predicted_held_out": held_out}
+
+
+def _without(sample: Sample, fold: int, folds: int) -> Sample:
+    values = sample.workspace.array("training", (2, *sample.steps.slot.shape))
+    count, slot, edges = (
+        np.zeros_like(sample.steps.count),
+        sample.scratch("training slot", np.int32),
+        sample.steps.year_edges.copy(),
+    )
+    steps, status = Steps(count, slot, edges, sample.steps.per_year), sample.status.copy()
+    _leave_out(sample.values(0), sample.values(1), sample.steps, fold, folds, values, steps)
+    training = Sample(values, steps, status, sample.depth, sample.window, sample.workspace)
+    training.flag(count == 0, TOO_FEW_EXTREMES)
+    return training
+
+
+@kernel
+def _leave_out(
+    x: Floats, y: Floats, steps: Steps, fold: int, folds: int, values: Floats, kept: Steps
+) -> None:
+    """Drop every `folds`-th observed year. What it leaves is a gap."""
+    for cell in range(steps.count.size):
+        edges, n, observed = steps.year_edges[cell], 0, 0
+        for year in range(edges.size - 1):
+            if observed % folds != fold:
+                for row in range(edges[year], edges[year + 1]):
+                    values[0, cell, n], values[1, cell, n] = x[cell, row], y[cell, row]
+                    kept.slot[cell, n] = steps.slot[cell, row]
+                    n += 1
+            observed += edges[year + 1] > edges[year]
+            kept.year_edges[cell, year + 1] = n
+        kept.count[cell] = n

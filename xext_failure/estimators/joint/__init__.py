@@ -1,0 +1,1 @@
+"""The joint tail of two variables or more."""

@@ -1,0 +1,58 @@
+"""What a joint method is: a fit to a batch of pairs, which gives a surface of joint probabilities."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.series.batches import Arrays, Output
+from xext_failure.series.compile import Floats
+
+# (batch, m) chances p1 and p2 -> "probability" and "eta", and the method's own outputs. Each is (batch, m) or
+# (batch, 1). The caller keeps the probability within its bounds, and flags a zero.
+Surface = Callable[[Floats, Floats], Arrays]
+_PLENTY = 100
+
+
+@dataclass(frozen=True)
+class JointMethod:
+    fit: Callable[..., Surface]  # (pair, **options)
+    options: Mapping[str, Any] = field(default_factory=dict)  # its own, with their defaults
+    outputs: Mapping[str, Output] = field(default_factory=dict)  # its own
+    # A smooth surface is continuous, monotone and cheap to ask, so Kendall periods and curves can use it.
+    # It must itself agree with the record where that holds plenty of joint events.
+    smooth: bool = False
+    depth: float = 1.0  # the share of each series that must be ranked
+    floored: bool = False  # whether its estimate without a window is the least that a window may give
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """A joint method with its options: what a call sends to the workers."""
+
+    method: JointMethod
+    options: Mapping[str, Any]
+
+    def fit(self, pair: Pair) -> Surface:
+        surface = self.method.fit(pair, **self.options)
+        if self.method.smooth:
+            return surface
+
+        def counted_where_plenty(p1: Floats, p2: Floats) -> Arrays:
+            found, count = surface(p1, p2), pair.joint_count(p1, p2)
+            share = count / pair.count[:, None]
+            return found | {"probability": np.where(count >= _PLENTY, share, found["probability"])}
+
+        return counted_where_plenty
+
+
+def column_by_column(point: Callable[[Floats, Floats], Arrays]) -> Surface:
+    """A surface from a function of (batch,) chances that gives (batch,) results."""
+
+    def surface(p1: Floats, p2: Floats) -> Arrays:
+        found = [point(a.copy(), b.copy()) for a, b in zip(p1.T, p2.T, strict=True)]
+        return {name: np.stack([one[name] for one in found], axis=1) for name in found[0]}
+
+    return surface

@@ -1,0 +1,57 @@
+"""The nodes (2^-i, 2^-j) at which `auto` knows a joint survival function, and how it reads between them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.series.batches import Arrays
+from xext_failure.series.compile import Floats
+
+NODES = 27
+SHARES = 2.0 ** -np.arange(NODES)
+_LAST = NODES - 1
+_LOG_2 = np.log(2.0)
+
+
+@dataclass(frozen=True)
+class TableSurface:
+    table: NDArray[Any]  # (batch, node, node) log probabilities
+    widening: Floats | None = None  # with a window: (batch, 1), at rare levels
+
+    def __call__(self, p1: Floats, p2: Floats) -> Arrays:
+        x, y = (np.fmax(-np.log2(p), 0) for p in (p1, p2))
+        inside_x, inside_y = np.minimum(x, _LAST), np.minimum(y, _LAST)
+        both_beyond = np.minimum(x - inside_x, y - inside_y)
+        one_beyond = np.maximum(x - inside_x, y - inside_y) - both_beyond
+        last_slope = np.maximum(self.table[:, -2:-1, -2].astype(np.float64) - self.table[:, -1:, -1], _LOG_2)
+        logs, ridge = self._read(inside_x, inside_y), np.zeros((1, 1))
+        if self.widening is not None:
+            ridge = np.floor(np.log2(np.fmax(self.widening, 1)))
+            logs = np.maximum(logs, self._under_ridge(inside_x, inside_y, inside_y + ridge))
+        logs = logs - last_slope * both_beyond - _LOG_2 * one_beyond
+        middle = np.clip(0.5 * (x + y - ridge), 3, _LAST - 1 - ridge)
+        inner, outer = (self._read(one + ridge, one) for one in (middle - 1, middle + 1))
+        slope = 0.5 * (inner - outer)
+        bounded = np.clip(np.exp(np.maximum(logs, -700)), p1 + p2 - 1, np.minimum(p1, p2))
+        return {"probability": bounded, "eta": _LOG_2 / np.maximum(slope, _LOG_2)}
+
+    def _under_ridge(self, x: Floats, y: Floats, start: Floats) -> Floats:
+        """Strong dependence folds the surface where x is as rare as the y that make the windows extreme.
+
+        That lies between two diagonals, and a straight line would cut it off. So carry on from both sides.
+        """
+        before, left, right, after = (self._read(np.clip(start + k, 0, _LAST), y) for k in range(-1, 3))
+        part = x - start
+        fold = np.minimum(left + part * (left - before), right + (1 - part) * (right - after))
+        return np.where((part > 0) & (part < 1), fold, -np.inf)
+
+    def _read(self, x: Floats, y: Floats) -> Floats:
+        """Linear on triangles cut along the diagonal: exact for independent and for identical variables."""
+        cells = np.arange(len(self.table))[:, None]
+        i, j = (np.minimum(one.astype(np.int64), _LAST - 1) for one in (x, y))
+        a, b = x - i, y - j
+        corners: Any = (i, j), (i + (a > b), j + (a <= b)), (i + 1, j + 1)
+        near, side, far = (self.table[cells, *corner].astype(np.float64) for corner in corners)
+        return near * (1 - np.maximum(a, b)) + side * np.abs(a - b) + far * np.minimum(a, b)

@@ -1,0 +1,106 @@
+"""A fitted pair: two margins, their dependence, and how joint extremes cluster in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xext_failure.estimators.joint import windows
+from xext_failure.estimators.joint.eta import depth_for
+from xext_failure.estimators.joint.method import Dependence, Surface
+from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.margins.clusters import annual_index
+from xext_failure.estimators.margins.marginal import Marginal, interpolate
+from xext_failure.estimators.margins.method import Margin
+from xext_failure.series.batches import Arrays
+from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
+
+_LEAST_CHANCE = 1e-60  # what a surface is asked in place of 0
+
+
+@dataclass(frozen=True)
+class PairModel:
+    """Every array is (batch, 1) or (batch, m). p1 and p2 are chances per step of the original series."""
+
+    x: Marginal
+    y: Marginal
+    surface: Surface
+    theta: Floats  # the extremal index of joint exceedances
+    widening: Floats | None  # with a window: at each of `windows.CHANCES`
+    same_step: Surface | None = None  # with a window, which can only add events: the surface without it
+
+    @classmethod
+    def of(
+        cls, sample: Sample, parameters: Mapping[str, Floats], margin: Margin, dependence: Dependence
+    ) -> "PairModel":
+        x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
+        pair = Pair(sample, parameters)
+        widening = pair.widening if pair.has_window else None
+        same_step = None
+        if pair.has_window and dependence.method.floored:
+            with sample.ignoring():  # its cautions are about another question
+                same_step = dependence.fit(Pair(sample, parameters, same_step=True))
+        return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening, same_step)
+
+    @property
+    def per_year(self) -> Floats:
+        return self.x.fit["obs_per_year"]
+
+    def _window_knots(self, widening: Floats) -> tuple[Floats, Floats]:
+        """The log chances of a step, and those of a window."""
+        knots = np.broadcast_to(np.log(windows.CHANCES), widening.shape)
+        return knots, np.maximum.accumulate(np.log(widening) + knots, axis=1)
+
+    def in_window(self, p2: Floats) -> Floats:
+        """The chance that y passes its level at some step of a window."""
+        if self.widening is None:
+            return p2
+        frequent = np.exp(interpolate(np.log(p2), *self._window_knots(self.widening)))
+        return np.minimum(np.where(p2 < windows.CHANCES[0], self.widening[:, :1] * p2, frequent), 1)
+
+    def _in_step(self, chance: Floats) -> Floats:
+        """The inverse of `in_window`."""
+        assert self.widening is not None
+        rare, (knots, widened) = chance / self.widening[:, :1], self._window_knots(self.widening)
+        return np.where(rare < windows.CHANCES[0], rare, np.exp(interpolate(np.log(chance), widened, knots)))
+
+    def floored(self, p1: Floats, chance: Floats, p2: Floats | None = None) -> Arrays:
+        """The surface at y's `chance` in a window, and no less than without the window."""
+        found = self.surface(p1, chance)
+        if self.same_step is None:
+            return found
+        least = self.same_step(p1, self._in_step(chance) if p2 is None else p2)
+        lower = found["probability"] < least["probability"]
+        return {name: np.where(lower, least[name], values) for name, values in found.items()}
+
+    def both(self, p1: Floats, p2: Floats) -> Arrays:
+        """The surface, within the bounds that the two chances set. `unbounded` is what the method said."""
+        p1, p2, own = np.broadcast_arrays(p1, self.in_window(p2), p2)
+        found = self.floored(*(np.fmax(p, _LEAST_CHANCE) for p in (p1, p2, own)))
+        bounded = np.clip(found["probability"], np.maximum(p1 + p2 - 1, 0), np.minimum(p1, p2))
+        return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
+
+    def joint_rate(self, probability: Floats, p1: Floats, p2: Floats) -> Floats:
+        """Joint events a year, which cannot outnumber the events of either variable.
+
+        As one level drops away, the joint events become those of the other variable, and take on its θ.
+        """
+        own = np.maximum(np.where(p1 < p2, self.x.theta, self.y.theta), self.theta)
+        balance = np.fmax(np.log(np.maximum(p1, p2)) / np.log(np.minimum(p1, p2)), 0)
+        rate = -np.log1p(-probability) * self.per_year * own * (self.theta / own) ** balance
+        return np.minimum(rate, np.minimum(self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)))
+
+
+def _joint_index(pair: Pair, x: Marginal, y: Marginal) -> Floats:
+    """θ of the steps at which both ranks are high, found as the margins found theirs."""
+    sample = pair.sample
+    if x.method.clustering == "annual":
+        return annual_index(sample.ranked(0), pair.partner, sample.steps, sample.status)
+    if x.method.clustering == "none":
+        return np.ones(pair.size)
+    share = (np.sqrt(x.anchor[1] * y.anchor[1]))[:, 0]
+    both = sample.scratch("both ranks")
+    np.negative(np.maximum(sample.ranked(0).place, pair.partner.place), out=both, dtype=np.float64)
+    ranked = sample.rank("both ranks", both, depth_for(pair, share))
+    return pair.extremal_index(ranked, share)

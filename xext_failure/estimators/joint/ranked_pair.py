@@ -1,0 +1,193 @@
+"""A batch of pairs, with what the estimators of their dependence share. Each piece is made on first use."""
+
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from xext_failure.estimators.joint import windows
+from xext_failure.estimators.margins import gpd, peaks
+from xext_failure.estimators.margins.method import Fit, threshold_of
+from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_survival, tie_group
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import FAILURES, HEAVY_TIES
+
+Scale = Literal["empirical", "gpd"]
+DEPENDENCE_QUANTILE = 0.9
+_FEWEST_EXTREMES = 80
+_MASS_POINT = 0.05  # the share of a record that one value must hold
+
+
+class Pair:
+    """Variables 0 and 1 of a sample. With a window, variable 1 is its maximum over that window."""
+
+    def __init__(self, sample: Sample, parameters: Mapping[str, Floats], same_step: bool = False) -> None:
+        self.sample, self.parameters = sample, parameters
+        self.has_window = any(sample.window) and not same_step
+        self.size, self.status, self.count = sample.size, sample.status, sample.steps.count
+        self._made: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self._made:
+            self._made[key] = make()
+        return self._made[key]
+
+    def ranked(self, variable: int) -> Ranked:
+        return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)
+
+    @property
+    def partner(self) -> Ranked:
+        """Variable 1, whose places are those of the original series even with a window."""
+        ranked = self.sample.ranked(1)
+        return ranked._replace(place=self._slid[0]) if self.has_window else ranked
+
+    @cached_property
+    def _slid(self) -> tuple[Ints, Ranked]:
+        best, widened = self.sample.scratch("best in window", np.uint32), self.sample.empty_ranked("widened")
+        windows.slide(self.sample.ranked(1), self.sample.steps.slot, *self.sample.window, best, widened)
+        return best, widened
+
+    @cached_property
+    def widening(self) -> Floats:
+        """How many times more windows than steps pass the level of each of `windows.CHANCES`."""
+        per_year = self.sample.steps.per_year
+        return windows.widening(self.sample.ranked(1), self.ranked(1), per_year, windows.CHANCES)
+
+    @cached_property
+    def narrowing(self) -> Floats:
+        """Scales x's share of extremes, so that x is as rare as the y which make the windows extreme."""
+        if not self.has_window:
+            return np.ones(self.size)
+        enough = np.minimum(_FEWEST_EXTREMES / (self.count * self.share(0)), 1)
+        return np.fmax(1 / self.widening.max(axis=1), enough)
+
+    def threshold(self, variable: int) -> Floats:
+        """The level above which a variable counts as extreme for the dependence."""
+        value = threshold_of(self.parameters, variable).value
+        share = self.share(variable) * (self.narrowing if variable == 0 else 1)
+        return quantile(self.ranked(variable), 1 - share) if value is None else value
+
+    def share(self, variable: int) -> Floats:
+        """1 minus the threshold's quantile."""
+        given = threshold_of(self.parameters, variable)
+        if given.value is not None:
+            return exceedances(self.ranked(variable), given.value) / self.count
+        return 1 - (np.full(self.size, DEPENDENCE_QUANTILE) if given.order is None else given.order)
+
+    @cached_property
+    def p0(self) -> Floats:
+        """One share for the pair: the geometric mean, if the two differ."""
+        first, second = self.share(0), self.share(1)
+        return np.where(first == second, first, np.sqrt(first * second))
+
+    def above_mass_point(self, variable: int) -> Floats:
+        """The share of steps above a value such as a dry day, if that value reaches into the tail; else 1."""
+        return _above_mass_point(self.ranked(variable), np.sqrt(self.p0))
+
+    def informative_shares(self) -> tuple[Floats, Floats]:
+        """The top share of x and of y that a structure variable may reach into; 1 for no limit."""
+        x, y = self.above_mass_point(0), self.above_mass_point(1)
+        # Most windows pass a level that is still rare for a step.
+        return x, np.minimum(y, np.sqrt(self.p0)) if self.has_window else y
+
+    def fit_above(self, ranked: Ranked, level: Floats) -> Fit:
+        """The GPD and θ of all exceedances of a series. Ties that a window or ranking made are no caution."""
+        with self.sample.ignoring(HEAVY_TIES):
+            table = peaks.fit(ranked, self.sample.steps.slot, level, False, self.status)
+        names = ("sigma", "xi", "neg_log_likelihood", "extremal_index", "n_exceedances")
+        return {"threshold": level, **dict(zip(names, table, strict=False))}
+
+    def extremal_index(self, ranked: Ranked, share: Floats) -> Floats:
+        """θ of the top share of a series."""
+        with self.sample.ignoring():  # the cautions are about a GPD that is not used
+            return self.fit_above(ranked, quantile(ranked, 1 - share))["extremal_index"]
+
+    def flag_ties(self) -> None:
+        """For a call that fits no margins, which would otherwise raise this caution."""
+        for variable in (0, 1):
+            ranked = self.sample.ranked(variable)
+            peaks.flag_ties(ranked, quantile(ranked, 1 - self.share(variable)), self.status)
+
+    def tail_fit(self, variable: int) -> Fit:
+        return self.once(
+            ("fit", variable), lambda: self.fit_above(self.ranked(variable), self.threshold(variable))
+        )
+
+    def survival(self, variable: int, scale: Scale = "empirical") -> Floats:
+        """(batch, steps) of 1 - F: by rank, or by the GPD above the threshold. 1 in unused columns."""
+        make = self._by_rank if scale == "empirical" else self._by_gpd
+        return self.once((scale, variable), lambda: make(variable))
+
+    def _by_rank(self, variable: int) -> Floats:
+        survival = self.sample.scratch((variable, "survival by rank"))
+        survival.fill(1.0)
+        rank_survival(self.ranked(variable), survival)
+        return survival
+
+    def _by_gpd(self, variable: int) -> Floats:
+        fit, ranked = self.tail_fit(variable), self.ranked(variable)
+        above = np.where(self.status & FAILURES, 0, fit["n_exceedances"]).astype(np.int64)
+        z = (ranked.top[:, : above.max()] - fit["threshold"][:, None]) / fit["sigma"][:, None]
+        tail = (above / self.count)[:, None] * gpd.survival(z, fit["xi"][:, None])
+        # A fit at the bound of its shape ends at the greatest value, which cannot have been impossible.
+        tail = np.where(tail > 0, tail, 0.5 / (self.count[:, None] + 1))
+        survival = self.sample.scratch((variable, "survival by gpd"))
+        survival[...] = self.survival(variable)
+        _replace_top(ranked, above, tail, survival)
+        return survival
+
+    def structure(self, scale: Scale, weights: tuple[Floats, Floats], depth: float) -> Ranked:
+        """The ranks of min(w1 / S1, w2 / S2), which last until the next call."""
+        values = self.sample.scratch("structure")
+        _least_ratio(self.survival(0, scale), self.survival(1, scale), *weights, values)
+        return self.sample.rank("structure", values, depth)
+
+    def joint_count(self, p1: Floats, p2: Floats, scale: Scale = "empirical") -> Floats:
+        """How many steps have S1 < p1 and S2 < p2, for (batch, m) chances."""
+        limits = (np.ascontiguousarray(p, float) for p in np.broadcast_arrays(p1, p2))
+        return _count_below(self.survival(0, scale), self.survival(1, scale), self.count, *limits)
+
+
+@kernel
+def _above_mass_point(ranked: Ranked, reach: Floats) -> Floats:
+    share = np.ones(reach.size)
+    for cell in range(reach.size):
+        n, depth = ranked.count[cell], ranked.depth[cell]
+        if depth and reach[cell] < 1:
+            start, end = tie_group(ranked.top[cell], depth, n, int(reach[cell] * n))
+            if start and end - start > max(_MASS_POINT * n, 20):
+                share[cell] = start / n
+    return share
+
+
+@kernel
+def _replace_top(ranked: Ranked, above: Ints, tail: Floats, survival: Floats) -> None:
+    for cell in range(above.size):
+        place = ranked.place[cell]
+        for row in range(ranked.count[cell]):
+            if place[row] < above[cell]:
+                survival[cell, row] = tail[cell, place[row]]
+
+
+@kernel
+def _least_ratio(first: Floats, second: Floats, w1: Floats, w2: Floats, result: Floats) -> None:
+    for cell in range(w1.size):
+        a, b, target, weight_a, weight_b = first[cell], second[cell], result[cell], w1[cell], w2[cell]
+        for row in range(a.size):
+            x, y = weight_a / a[row], weight_b / b[row]
+            target[row] = x if x < y else y
+
+
+@kernel
+def _count_below(first: Floats, second: Floats, count: Ints, p1: Floats, p2: Floats) -> Floats:
+    result = np.empty(p1.shape)
+    for cell in range(count.size):
+        a, b = first[cell], second[cell]
+        for j in range(p1.shape[1]):
+            found, limit_a, limit_b = 0, p1[cell, j], p2[cell, j]
+            for row in range(count[cell]):
+                found += (a[row] < limit_a) & (b[row] < limit_b)
+            result[cell, j] = found
+    return result

@@ -1,0 +1,71 @@
+"""Replaces a series by its maximum over a window of steps, which never reaches across a gap."""
+
+import numpy as np
+
+from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.ranking import Ranked, count_above, rerank
+
+# The chances per step at which `widening` is measured, rising to 1.
+CHANCES = 2.0 ** np.linspace(-16, 0, 33)
+_FEWEST_RANKS = 30
+
+
+@helper
+def _running_least(place: Ints, before: int, after: int, room: Ints, result: Ints) -> None:
+    """The least of place[i - before : i + after + 1], by doubling the width at each pass."""
+    n, width = place.size, before + after + 1
+    source, target, size = room[0], room[1], n + width - 1
+    for i in range(size):
+        source[i] = 0xFFFFFFFF
+    inner = source[before:]
+    for i in range(n):
+        inner[i] = place[i]
+    covered = 1
+    while covered < width:
+        step = min(covered, width - covered)
+        size, covered, ahead = size - step, covered + step, source[step:]
+        for i in range(size):
+            target[i] = min(source[i], ahead[i])
+        source, target = target, source
+    for i in range(n):
+        result[i] = source[i]
+
+
+@kernel
+def slide(ranked: Ranked, slot: Ints, before: int, after: int, best: Ints, widened: Ranked) -> None:
+    """Fill `best` with the best place in each step's window, and `widened` with the ranks of those maxima."""
+    room = np.empty((2, slot.shape[1] + before + after), np.uint32)
+    tally = np.empty(slot.shape[1] + 1, np.uint32)
+    for cell in range(slot.shape[0]):
+        n, slots, start = ranked.count[cell], slot[cell], 0
+        if ranked.depth[cell] == 0:
+            continue
+        while start < n:
+            end = n if slots[n - 1] - slots[start] == n - 1 - start else start + 1
+            while end < n and slots[end] == slots[end - 1] + 1:
+                end += 1
+            _running_least(ranked.place[cell, start:end], before, after, room, best[cell, start:end])
+            start = end
+        place, source = widened.place[cell, :n], best[cell]
+        for i in range(n):
+            place[i] = source[i]
+        widened.depth[cell] = rerank(place, ranked.top[cell], ranked.depth[cell], widened.top[cell], tally)
+
+
+@kernel
+def widening(ranked: Ranked, widened: Ranked, per_year: Floats, chances: Floats) -> Floats:
+    """How many times more windows than steps pass the level of each chance, as (batch, chances).
+
+    Beyond the ranks that the record holds enough of, the last measured ratio stands.
+    """
+    result = np.full((per_year.size, chances.size), np.nan)
+    for cell in range(per_year.size):
+        n, depth, top = ranked.count[cell], ranked.depth[cell], ranked.top[cell]
+        if depth == 0:
+            continue
+        fewest = max(_FEWEST_RANKS, min(n / per_year[cell], 0.05 * n))
+        for j in range(chances.size):
+            level = np.nextafter(top[min(int(max(chances[j] * n, fewest)), depth) - 1], -np.inf)
+            windows = count_above(widened.top[cell], widened.depth[cell], level)
+            result[cell, j] = windows / count_above(top, depth, level)
+    return result

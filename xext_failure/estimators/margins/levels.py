@@ -1,0 +1,132 @@
+"""Return levels and return periods of one variable, from its data or from a saved fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from operator import itemgetter
+
+import numpy as np
+
+from xext_failure.estimators.margins.method import (
+    Fit,
+    Margin,
+    columns,
+    oriented,
+    period_of_rate,
+    rate_of_period,
+)
+from xext_failure.estimators.margins.uncertainty.margin_limits import Limits
+from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
+from xext_failure.series.batches import Arrays
+from xext_failure.series.compile import Floats
+from xext_failure.series.intervals import Interval, Quantity
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample, StatusOnly
+from xext_failure.series.status import (
+    BELOW_THRESHOLD,
+    LEVEL_PAST_END_POINT,
+    SHAPE_AT_BOUND,
+    UNRELIABLE_INTERVAL,
+)
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str  # of the answer
+    answer: Callable[
+        [StatusOnly, Margin, Fit, Floats, float], Floats
+    ]  # (..., columns, (batch, m) targets, sign)
+    limits: Callable[[Limits, Floats, float], Floats]  # (..., targets, sign) -> the two, in either order
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    interval: Interval
+    quantities: Mapping[str, Quantity]  # the outputs that get limits
+    mirrors: bool  # whether replicates are mirrored
+
+
+def _level(cells: StatusOnly, margin: Margin, fit: Fit, periods: Floats, sign: float) -> Floats:
+    level = margin.method.level(fit, rate_of_period(periods))
+    _flag_below_threshold(cells, fit, level)
+    return sign * level
+
+
+def _level_limits(limits: Limits, periods: Floats, sign: float) -> Floats:
+    return sign * limits.of_level(rate_of_period(periods))
+
+
+def _period(cells: StatusOnly, margin: Margin, fit: Fit, levels: Floats, sign: float) -> Floats:
+    rate = margin.method.rate(fit, sign * levels)
+    _flag_below_threshold(cells, fit, sign * levels)
+    cells.flag(rate == 0, LEVEL_PAST_END_POINT)
+    return period_of_rate(rate)
+
+
+def _period_limits(limits: Limits, levels: Floats, sign: float) -> Floats:
+    return period_of_rate(limits.of_rate(sign * levels))
+
+
+LEVELS = Question("return_level", _level, _level_limits)
+PERIODS = Question("return_period", _period, _period_limits)
+
+
+def _flag_below_threshold(cells: StatusOnly, fit: Fit, level: Floats) -> None:
+    if "threshold" in fit:
+        cells.flag(level < fit["threshold"], BELOW_THRESHOLD)
+
+
+def _answer(
+    cells: StatusOnly, parameters: Arrays, margin: Margin, fit: Fit, sign: float, question: Question
+) -> Arrays:
+    rows = _as_rows(parameters, cells.size)
+    return {
+        question.name: question.answer(cells, margin, margin.at(columns(fit), rows), rows["target"], sign)
+    }
+
+
+def _as_rows(parameters: Arrays, size: int) -> Arrays:
+    return {name: values.reshape(size, -1).astype(np.float64) for name, values in parameters.items()}
+
+
+def from_data(
+    sample: Sample,
+    parameters: Arrays,
+    margin: Margin,
+    sign: float,
+    question: Question | None,
+    uncertainty: Uncertainty | None = None,
+) -> Arrays:
+    if uncertainty and uncertainty.mirrors and isinstance(sample, Replicates):
+        fit = mirrored_fit(margin, sample, 0, parameters)
+    else:
+        fit = margin.fit(sample, 0, parameters)
+    found = oriented(fit, sign)
+    if question is None:
+        return found
+    found |= _answer(sample, parameters, margin, fit, sign, question)
+    if uncertainty is None:
+        return found
+    sample.flag(sample.status & SHAPE_AT_BOUND != 0, UNRELIABLE_INTERVAL)
+    if uncertainty.interval.resamples:
+        return found
+    assert margin.method.likelihood is not None
+    likelihood, rows = (
+        margin.method.likelihood(sample, fit, **margin.options),
+        _as_rows(parameters, sample.size),
+    )
+    limits = Limits(sample, margin, likelihood, rows, uncertainty.interval)
+    for name, quantity in uncertainty.quantities.items():
+        if name == question.name:
+            pair = question.limits(limits, rows["target"], sign)
+        else:
+            pair = oriented({name: limits.of(itemgetter(name))}, sign)[name]
+        found[f"{name}_lower"], found[f"{name}_upper"] = uncertainty.interval.finish(
+            pair.min(axis=0), pair.max(axis=0), quantity
+        )
+    return found
+
+
+def from_fit(cells: StatusOnly, stored: Arrays, margin: Margin, sign: float, question: Question) -> Arrays:
+    fit = {name: stored[name].astype(np.float64) for name in margin.method.fields}
+    targets = {name: values for name, values in stored.items() if name.startswith("target")}
+    return fit | _answer(cells, targets, margin, oriented(fit, sign), sign, question)

@@ -1,0 +1,145 @@
+"""The chance per step that a variable passes a level, and its inverse.
+
+Above an anchor it is 1 - exp(-λ / (n0 θ)), with λ the margin's yearly rate. Below, where clusters merge and
+that no longer holds, it is the record's own share, kept as a few knots so that a saved fit can answer too.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from xext_failure.estimators.margins.clusters import annual_index
+from xext_failure.estimators.margins.method import Fit, Margin, MarginMethod, columns, rate_of_period
+from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
+from xext_failure.series.compile import Floats, kernel
+from xext_failure.series.ranking import Ranked, count_above
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample
+
+KNOTS = 64
+ANCHOR_PERIOD = 2.0
+TargetKind = Literal["return_period", "level", "probability"]
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """Every array is (batch, 1) or (batch, m), and levels have the upper tail up."""
+
+    method: MarginMethod
+    fit: Fit
+    theta: Floats  # the extremal index of rare levels
+    make_knots: Callable[["Marginal"], tuple[Floats, Floats]]
+
+    @classmethod
+    def of(
+        cls, sample: Sample, variable: int, margin: Margin, parameters: Mapping[str, Floats]
+    ) -> "Marginal":
+        ranked = sample.ranked(variable)
+        if isinstance(sample, Replicates):
+            fit = mirrored_fit(margin, sample, variable, parameters)
+        else:
+            fit = margin.fit(sample, variable, parameters)
+        if margin.method.clustering == "annual":
+            theta = annual_index(ranked, ranked, sample.steps, sample.status)
+        else:
+            theta = fit.get("extremal_index", np.ones(sample.size))
+
+        def make_knots(marginal: Marginal) -> tuple[Floats, Floats]:
+            return _knots(ranked, *(one[:, 0].copy() for one in marginal.anchor))
+
+        return cls(margin.method, columns(fit), theta[:, None], make_knots)
+
+    @cached_property
+    def anchor(self) -> tuple[Floats, Floats]:
+        """The level from which the fit holds, and its chance."""
+        if self.method.clustering == "annual" or not self.method.has_threshold:
+            rate = np.full(self.theta.shape, -np.log1p(-1 / ANCHOR_PERIOD))
+            return self.method.level(self.fit, rate), self.chance_of_rate(rate)
+        level = self.fit["threshold"]
+        return level, self.chance_of_rate(self.method.rate(self.fit, level))
+
+    @cached_property
+    def knots(self) -> tuple[Floats, Floats]:
+        """Falling levels and their rising chances, from the anchor down."""
+        return self.make_knots(self)
+
+    def chance_of_rate(self, rate: Floats) -> Floats:
+        return -np.expm1(-rate / (self.fit["obs_per_year"] * self.theta))
+
+    def rate_of_chance(self, chance: Floats) -> Floats:
+        return -np.log1p(-chance) * self.fit["obs_per_year"] * self.theta
+
+    def chance(self, level: Floats) -> Floats:
+        chance, low = self.chance_of_rate(self.method.rate(self.fit, level)), level < self.anchor[0]
+        if not low.any():
+            return chance
+        levels, chances = self.knots
+        counted = np.exp(interpolate(-level, -levels, np.log(chances)))
+        return np.where(low, np.where(level < levels[:, -1:], 1.0, counted), chance)
+
+    def level(self, chance: Floats) -> Floats:
+        level, low = self.method.level(self.fit, self.rate_of_chance(chance)), chance > self.anchor[1]
+        if not low.any():
+            return level
+        levels, chances = self.knots
+        return np.where(low, interpolate(np.log(chance), np.log(chances), levels), level)
+
+    def at_rate(self, rate: Floats) -> tuple[Floats, Floats]:
+        """The level of a yearly rate, and its chance."""
+        level, chance = self.method.level(self.fit, rate), self.chance_of_rate(rate)
+        low = chance > self.anchor[1]
+        return level, np.where(low, self.chance(level), chance) if low.any() else chance
+
+
+def level_and_chance(
+    marginal: Marginal, kind: TargetKind, target: Floats, sign: float
+) -> tuple[Floats, Floats]:
+    """A target as a level with the upper tail up, and as a chance per step."""
+    if kind == "return_period":
+        return marginal.at_rate(rate_of_period(target))
+    if kind == "level":
+        return sign * target, marginal.chance(sign * target)
+    return marginal.level(target), target
+
+
+def interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
+    """`np.interp` row by row, for (batch, m) points and (batch, k) rising knots, which may repeat."""
+    return _interpolate(*(np.array(one, np.float64, order="C") for one in (x, knots, values)))
+
+
+@kernel
+def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
+    result = np.empty(x.shape)
+    for cell in range(x.shape[0]):
+        k, v = knots[cell], values[cell]
+        for j in range(x.shape[1]):
+            point, left, width = x[cell, j], 0, k.size - 1
+            while width > 1:
+                half = width // 2
+                left += half * (k[left + half] < point)
+                width -= half
+            weight = min((point - k[left]) / (k[left + 1] - k[left]), 1.0) if point > k[left] else 0.0
+            result[cell, j] = v[left] + weight * (v[left + 1] - v[left])
+    return result
+
+
+@kernel
+def _knots(ranked: Ranked, anchor_level: Floats, anchor_chance: Floats) -> tuple[Floats, Floats]:
+    levels, chances = np.full((anchor_level.size, KNOTS), np.nan), np.full((anchor_level.size, KNOTS), np.nan)
+    for cell in range(anchor_level.size):
+        n, depth, top = ranked.count[cell], ranked.depth[cell], ranked.top[cell]
+        if depth == 0 or not 0 < anchor_chance[cell] <= 1:
+            continue
+        level, chance = levels[cell], chances[cell]
+        level[0], chance[0] = anchor_level[cell], anchor_chance[cell]
+        first = min(1.5 * chance[0], 0.5 * (1 + chance[0]))
+        for j in range(1, KNOTS):
+            position = min(int(n * first ** (1 - (j - 1) / (KNOTS - 2))), depth - 1)
+            share = count_above(top, depth, top[position]) / n
+            # A knot that would not keep the curve strictly monotone repeats the one before.
+            usable = top[position] < level[j - 1] and share > chance[j - 1]
+            level[j], chance[j] = (top[position], share) if usable else (level[j - 1], chance[j - 1])
+    return levels, chances

@@ -1,0 +1,1 @@
+"""Confidence limits of a margin, from its likelihood or from mirrored replicates."""

@@ -1,0 +1,89 @@
+"""The limits of a margin's levels, periods and parameters that come from its likelihood."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xext_failure.estimators.margins.method import Fit, Margin
+from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
+from xext_failure.estimators.margins.uncertainty.likelihood_limits import Function, furthest, standard_error
+from xext_failure.series.compile import Floats
+from xext_failure.series.intervals import Interval
+from xext_failure.series.sample import StatusOnly
+from xext_failure.series.status import UNRELIABLE_INTERVAL
+
+_RATES = (1e-12, 20.0)  # a year: where the search for a level's rate stays
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each method gives (2, batch, m) lower and upper limits, with the upper tail up."""
+
+    cells: StatusOnly
+    margin: Margin
+    likelihood: Likelihood
+    parameters: Mapping[str, Floats]
+    interval: Interval
+
+    @property
+    def _best(self) -> Fit:
+        return self.likelihood.as_fit(self.likelihood.peak.point)
+
+    @property
+    def _sides(self) -> Floats:
+        return self.interval.z * np.array([-1.0, 1.0])[:, None, None]
+
+    def of(self, function: Function, other_variance: Floats | float = 0.0) -> Floats:
+        if self.interval.form == "delta":
+            error = np.sqrt(standard_error(self.likelihood, function) ** 2 + other_variance)
+            return self._checked(function(self._best) + self._sides * error)
+        found = [furthest(self.likelihood, function, z) for z in self._sides.flat]
+        self.cells.flag(~(found[0][1] & found[1][1]), UNRELIABLE_INTERVAL)
+        return self._checked(np.stack([function(self.likelihood.as_fit(point)) for point, _ in found]))
+
+    def of_level(self, rate: Floats) -> Floats:
+        return self.of(self._level(rate), self._slope(rate) ** 2 * self.likelihood.rate_variance[:, None])
+
+    def of_rate(self, level: Floats) -> Floats:
+        rate = self._rate(self._best, level)
+        if self.interval.form == "profile":
+            return self._checked(np.stack([self._furthest_rate(level, rate, z) for z in self._sides.flat]))
+        error = standard_error(self.likelihood, self._level(rate)) / self._slope(rate)
+        error = np.sqrt(error**2 + self.likelihood.rate_variance[:, None])
+        return self._checked(np.where(rate > 0, rate * np.exp(self._sides * error), np.nan))
+
+    def _level(self, rate: Floats) -> Function:
+        return lambda fit: self.margin.method.level(self.margin.at(fit, self.parameters), rate)
+
+    def _rate(self, fit: Fit, level: Floats) -> Floats:
+        return self.margin.method.rate(self.margin.at(fit, self.parameters), level)
+
+    def _slope(self, rate: Floats) -> Floats:
+        """Of the level against the log of its rate."""
+        return (
+            self._level(rate * np.exp(1e-4))(self._best) - self._level(rate * np.exp(-1e-4))(self._best)
+        ) / 2e-4
+
+    def _furthest_rate(self, level: Floats, rate: Floats, z: float) -> Floats:
+        """The rate whose profile limit is the level: find the limit's fit, ask it the rate, and repeat."""
+        going, sound = np.ones(rate.shape, bool), np.ones(rate.shape, bool)
+        for _ in range(30):
+            asked = np.where(going, np.clip(rate, *_RATES), np.nan)
+            point, settled = furthest(self.likelihood, self._level(asked), z)
+            found = self._rate(self.likelihood.as_fit(point), level)
+            further = going & (z * found > z * rate)
+            sound = np.where(going, settled | (found == 0) & (z < 0), sound)
+            rate = np.where(further | going & np.isnan(found), found, rate)
+            going = further & (np.abs(np.log(np.clip(found, *_RATES) / asked)) > 1e-4)
+            if not going.any():
+                break
+        self.cells.flag(going | ~sound, UNRELIABLE_INTERVAL)
+        return rate
+
+    def _checked(self, limits: Floats) -> Floats:
+        # From ξ = -1/2 down, the likelihood's large-sample theory fails (Smith 1985).
+        self.cells.flag(
+            np.isnan(limits).any(axis=0) | (self.likelihood.best[:, -1:] <= -0.5), UNRELIABLE_INTERVAL
+        )
+        return limits

@@ -1,0 +1,52 @@
+"""Bootstrap replicates of a margin that allow for its bias and for the choice of its threshold.
+
+A replicate never holds a value above the record's greatest, so its tail is too short just where the record's
+may be. Mirrored about the record's own fit, it shows a climate that could have given the record.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from xext_failure.estimators.margins.method import DEFAULT_QUANTILE, Fit, Margin, threshold_of
+from xext_failure.series.compile import Floats
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
+
+_HIGHER = (0.4, 0.2)  # shares of the exceedances: the 0.95 quantile is joined by 0.98 and 0.99
+_FEWEST = 30  # values that a higher threshold must leave to fit
+
+
+def mirrored_fit(
+    margin: Margin, replicates: Replicates, variable: int, parameters: Mapping[str, Floats]
+) -> Fit:
+    """Stands in for `margin.fit` on replicates."""
+    mirror, threshold = margin.method.mirror, threshold_of(parameters, variable)
+    if mirror is None:
+        return margin.fit(replicates, variable, parameters)
+    own = {name: values[:1] for name, values in parameters.items()}
+    varies = margin.method.has_threshold and threshold.value is None and not threshold.auto
+    key = ("fits", variable, margin.name)
+    orders, fits = replicates.once(key, lambda: _original_fits(margin, replicates, variable, own, varies))
+    turn = (replicates.uniform * orders.size).astype(int)
+    if varies:
+        parameters = {**parameters, f"threshold_{variable}": orders[turn]}
+    fit = {name: values[turn] for name, values in fits.items()}
+    return mirror(fit, margin.fit(replicates, variable, parameters))
+
+
+def _original_fits(
+    margin: Margin, replicates: Replicates, variable: int, parameters: dict[str, Floats], varies: bool
+) -> tuple[Floats, Fit]:
+    """The quantiles that replicates take turns with, and the record's fit at each."""
+    key = f"threshold_{variable}"
+    orders = [parameters.get(key, np.array([DEFAULT_QUANTILE]))]
+    fits = [margin.fit(replicates.original(), variable, parameters)]
+    for share in _HIGHER if varies else ():
+        record, order = replicates.original(), 1 - (1 - orders[0]) * share
+        fit = margin.fit(record, variable, parameters | {key: order})
+        fitted = fit.get("n_clusters", fit["n_exceedances"] * fit["extremal_index"])
+        usable = fitted[0] >= _FEWEST and not record.status[0] & (FAILURES | SHAPE_AT_BOUND)
+        orders.append(order if usable else orders[0])
+        fits.append(fit if usable else fits[0])
+    return np.concatenate(orders), {name: np.concatenate([fit[name] for fit in fits]) for name in fits[0]}

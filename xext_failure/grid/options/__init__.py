@@ -1,0 +1,1 @@
+"""The options of the public calls: their declarations and their checks."""

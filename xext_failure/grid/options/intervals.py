@@ -1,0 +1,83 @@
+"""Checks the options of a confidence interval."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from xext_failure.grid.options.checks import IntervalOptions, number, one_of, refuse, whole_number
+from xext_failure.grid.record import Record
+from xext_failure.series.intervals import Interval
+from xext_failure.series.loading import Calendar
+
+BOOTSTRAP_FORMS = ("percentile", "normal")
+_FEWEST_YEAR_BLOCKS = 9.5
+
+
+def interval_of(
+    options: Mapping[str, Any], record: Record, forms: Collection[str] = BOOTSTRAP_FORMS
+) -> Interval | None:
+    if "ci" not in options:
+        refuse(options, sorted(IntervalOptions.__optional_keys__), "without ci=, such as ci='percentile'")
+        return None
+    form = one_of("ci", options["ci"], (*BOOTSTRAP_FORMS, "delta", "profile"))
+    if form not in forms:
+        raise ValueError(
+            f"ci={form!r} does not apply to this call and method; choose from {', '.join(forms)}"
+        )
+    if form not in BOOTSTRAP_FORMS:
+        refuse(
+            options, ("n_boot", "seed", "bootstrap", "block_length"), f"to ci={form!r}, which draws nothing"
+        )
+    calendar = record.timeline.calendar
+    by_years = (
+        record.timeline.dated and calendar.span_years >= _FEWEST_YEAR_BLOCKS and "block_length" not in options
+    )
+    by_years |= calendar.most_per_year == 1 and "block_length" not in options
+    scheme = one_of(
+        "bootstrap", options.get("bootstrap", "years" if by_years else "stationary"), ("years", "stationary")
+    )
+    if scheme == "years":
+        refuse(options, ["block_length"], "to bootstrap='years'")
+        if form in BOOTSTRAP_FORMS:
+            record.require_years("bootstrap='years'")
+    length = calendar.slot.size
+    block_length = options.get("block_length", min(2 * length ** (1 / 3), length / 4 + 1))
+    block_length = max(number("block_length", block_length, 0, length + 1), 1 + 1e-9)
+    if not isinstance(one_sided := options.get("one_sided", False), bool | np.bool_):
+        raise ValueError(
+            f"one_sided= takes True or False, not {one_sided!r}: the side is that of greater risk"
+        )
+    return Interval(
+        form,
+        number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95"),
+        bool(one_sided),
+        whole_number("n_boot", options.get("n_boot", 200), 10),
+        whole_number("seed", options.get("seed", 0), 0),
+        scheme,
+        block_length,
+        _years(calendar) if scheme == "years" else length / block_length,
+    )
+
+
+def _years(calendar: Calendar) -> float:
+    """The years that have steps, counting a season across New Year once."""
+    steps = np.diff(calendar.month_edges)
+    in_month = np.bincount(np.arange(steps.size) % 12, steps > 0)
+    return float(in_month.max() if calendar.most_per_year > 1 else in_month.sum())
+
+
+def interval_settings(interval: Interval | None) -> dict[str, Any]:
+    """The interval's options, for the attributes of a result."""
+    if interval is None:
+        return {}
+    settings: dict[str, Any] = {
+        "ci": interval.form,
+        "confidence": interval.confidence,
+        "one_sided": interval.one_sided,
+    }
+    if interval.resamples:
+        settings |= {"n_boot": interval.n_boot, "seed": interval.seed, "bootstrap": interval.scheme}
+        if interval.scheme == "stationary":
+            settings["block_length"] = interval.block_length
+    return settings

@@ -1,0 +1,254 @@
+"""Matches the steps of several variables, and lays them out as the calendar that the kernels read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xext_failure.grid.options.checks import for_each, is_several, number, refuse, whole_number
+from xext_failure.grid.time.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps
+from xext_failure.series.compile import Floats, Ints
+from xext_failure.series.loading import Calendar
+
+_BLOCKS_WITHOUT_YEARS = 30
+_BETWEEN_MEMBERS = 2  # times the record's length: further than any cluster or window reaches
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The rows of one variable's time axis that make up the record."""
+
+    rows: Ints
+    repeats: Ints  # (2, m): a position in `rows`, and another row for the same step
+
+
+@dataclass(frozen=True)
+class Timeline:
+    calendar: Calendar
+    selections: tuple[Selection, ...]
+    window: tuple[int, int]
+    dated: bool
+    # Daily records stamped at different hours, once merged, look like one with two steps a day.
+    daily: "Timeline | None" = None
+
+    @property
+    def has_years(self) -> bool:
+        return not np.isnan(self.calendar.span_years)
+
+
+def undated_timeline(length: int, variables: int, options: Mapping[str, Any]) -> Timeline:
+    refuse(options, ("months", "year_start"), "to an axis without dates")
+    per_year = _obs_per_year(options)
+    block = per_year or max(length / _BLOCKS_WITHOUT_YEARS, 1.0)
+    rows = np.arange(length)
+    months = 12 * np.floor(rows / block + 1e-9).astype(np.int64)
+    calendar = _calendar(
+        rows, np.zeros(length), np.array([block]), np.zeros(1), months, 0, block, length / block
+    )
+    if per_year is None:
+        calendar = calendar._replace(span_years=np.nan)
+    selections = (Selection(rows, np.empty((2, 0), np.int64)),) * variables
+    return Timeline(calendar, selections, _window(options.get("window"), None, length), dated=False)
+
+
+def dated_timeline(axes: Sequence[Stamps], names: Sequence[str], options: Mapping[str, Any]) -> Timeline:
+    steps = [infer_step(stamps) for stamps in axes]
+    for name, stamps, step in zip(names, axes, steps, strict=True):
+        if stamps.calendar != axes[0].calendar:
+            raise ValueError(
+                f"{names[0]} has a {axes[0].calendar} calendar and {name} a {stamps.calendar} one: "
+                "bring them to one with convert_calendar()"
+            )
+        if not step.matches(steps[0]):
+            raise ValueError(
+                f"{names[0]} has steps of {steps[0]} and {name} of {step}: bring them to one with resample()"
+            )
+    timeline = _on_steps(axes, names, steps[0], options)
+    if all(_twice_a_day(stamps) for stamps in axes) and steps[0].seconds < DAY:
+        return replace(timeline, daily=_on_steps(axes, names, Step(DAY), options, strict=False))
+    return timeline
+
+
+def pooled(timeline: Timeline, members: int, lengths: Sequence[int]) -> Timeline:
+    """The members one after another, so far apart that nothing reaches from one to the next."""
+    calendar, each = timeline.calendar, np.arange(members)[:, None]
+    length = calendar.slot.size
+    calendar = calendar._replace(
+        slot=(calendar.slot + each * _BETWEEN_MEMBERS * (int(calendar.slot[-1]) + 1))
+        .ravel()
+        .astype(np.int32),
+        phase=np.tile(calendar.phase, members),
+        month_edges=(calendar.month_edges + each * length).ravel(),
+        span_years=calendar.span_years * members,
+    )
+    selections = tuple(
+        Selection(
+            (one.rows + each * size).ravel(),
+            np.stack([(one.repeats[0] + each * length).ravel(), (one.repeats[1] + each * size).ravel()]),
+        )
+        for one, size in zip(timeline.selections, lengths, strict=True)
+    )
+    daily = timeline.daily and pooled(timeline.daily, members, lengths)
+    return replace(timeline, calendar=calendar, selections=selections, daily=daily)
+
+
+def _twice_a_day(stamps: Stamps) -> bool:
+    return distinct(stamps.seconds % DAY).size == 2
+
+
+def _on_steps(
+    axes: Sequence[Stamps], names: Sequence[str], step: Step, options: Mapping[str, Any], strict: bool = True
+) -> Timeline:
+    numbered = _numbered(axes, step)
+    shared = reduce(partial(np.intersect1d, assume_unique=True), map(distinct, numbered))
+    if shared.size == 0:
+        raise ValueError(
+            f"{' and '.join(names)} have no time step in common: check the periods that they cover"
+        )
+    stamps = axes[0][_select(numbered[0], shared).rows]
+    if "months" in options:
+        if step.months >= 12:
+            raise ValueError(
+                f"months= does not apply to steps of {step}: select the season before resampling"
+            )
+        in_season = np.isin(stamps.month, _months(options["months"]))
+        if not in_season.any():
+            raise ValueError(f"the record has no step in months={options['months']}: choose others")
+        shared, stamps = shared[in_season], stamps[in_season]
+    selections = tuple(_select(numbers, shared) for numbers in numbered)
+    for name, axis, selection in zip(names, axes, selections, strict=True):
+        _refuse_finer_steps(name, axis, selection, step)
+
+    per_year = stamps.year_days * DAY / step.seconds
+    span = (shared[-1] - shared[0] + 1) / per_year
+    phase, phase_steps, phase_month = _phases(stamps, step)
+    if (override := _obs_per_year(options)) is not None:
+        in_a_season = per_year * np.unique(stamps.month).size / 12
+        if "months" in options and override > 1.2 * in_a_season:
+            raise ValueError(
+                f"obs_per_year={override:g} counts the steps of the season, and that has about "
+                f"{in_a_season:.0f}: leave it out, since the axis has dates"
+            )
+        span, per_year = shared.size / override, override
+        phase_steps = np.full(phase_steps.size, override)
+    elif per_year < 0.6:
+        raise ValueError(
+            f"the record has steps of {step}, and return periods rest on years: give yearly or finer data. "
+            "For irregular events, drop the dates and give obs_per_year="
+        )
+    elif span < 0.98 and np.unique(stamps.year).size < 3:
+        phase_steps = np.full(phase_steps.size, per_year)  # too short to tell an off season
+    start = whole_number("year_start", options["year_start"], 1, 12) - 1 if "year_start" in options else -1
+    months = (stamps.year - stamps.year[0]) * 12 + stamps.month - 1
+    calendar = _calendar(shared - shared[0], phase, phase_steps, phase_month, months, start, per_year, span)
+    return Timeline(
+        calendar, selections, _window(options.get("window"), step, shared.size, strict), dated=True
+    )
+
+
+def _numbered(axes: Sequence[Stamps], step: Step) -> list[Ints]:
+    """Step numbers with one origin, even for uneven steps."""
+    fields = [
+        np.concatenate([getattr(one, name) for one in axes]) for name in ("seconds", "year", "month", "day")
+    ]
+    numbers = number_steps(Stamps(*fields, axes[0].calendar), step)  # type: ignore[call-arg, arg-type]
+    return np.split(numbers, np.cumsum([one.seconds.size for one in axes])[:-1])
+
+
+def _select(numbers: Ints, wanted: Ints) -> Selection:
+    order = np.argsort(numbers, kind="stable")
+    order = order[np.isin(numbers[order], wanted)]
+    first = np.diff(numbers[order], prepend=wanted[0] - 1) > 0
+    return Selection(order[first], np.stack([np.cumsum(first)[~first] - 1, order[~first]]))
+
+
+def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: Step) -> None:
+    position, row = selection.repeats
+    later = stamps.seconds[row] != stamps.seconds[selection.rows[position]]
+    extra = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
+    if np.unique(extra[0]).size < extra.shape[1]:
+        raise ValueError(
+            f"{name} mostly has steps of {step}, but finer ones in part: even them with resample(). "
+            "For a list of events, drop the dates and give obs_per_year="
+        )
+
+
+def _phases(stamps: Stamps, step: Step) -> tuple[Ints, Floats, Ints]:
+    """Days of the year for daily or finer steps, and months for coarser ones."""
+    if step.seconds > DAY:
+        return (
+            stamps.month - 1,
+            np.full(12, max(stamps.year_days * DAY / 12 / step.seconds, 1.0)),
+            np.arange(12),
+        )
+    steps = np.full(12 * 31, DAY / step.seconds)
+    if stamps.year_days == 365.25:
+        steps[31 + 28] /= 4
+    return (stamps.month - 1) * 31 + stamps.day - 1, steps, np.arange(12 * 31) // 31
+
+
+def _calendar(
+    slot: Ints,
+    phase: Any,
+    phase_steps: Floats,
+    phase_month: Any,
+    months: Ints,
+    start: int,
+    most_per_year: float,
+    span: float,
+) -> Calendar:
+    edges = np.searchsorted(months, np.arange(-12, 12 * (months[-1] // 12 + 2)))
+    return Calendar(
+        slot.astype(np.int32),
+        phase.astype(np.uint16),
+        phase_steps,
+        phase_month.astype(np.int64),
+        edges,
+        start,
+        float(most_per_year),
+        float(span),
+    )
+
+
+def _obs_per_year(options: Mapping[str, Any]) -> float | None:
+    return number("obs_per_year", options["obs_per_year"], 0) if "obs_per_year" in options else None
+
+
+def _months(months: Any) -> list[int]:
+    return [
+        whole_number("each of months", month, 1, 12) for month in (months if is_several(months) else [months])
+    ]
+
+
+def _window(window: Any, step: Step | None, length: int, strict: bool = True) -> tuple[int, int]:
+    if window is None:
+        return 0, 0
+    before, after = (_window_steps(side, step, strict) for side in for_each("window", window, 2))
+    if before + after > length / 20:
+        raise ValueError(f"window={window!r} covers over a twentieth of the record: choose a shorter one")
+    return before, after
+
+
+def _window_steps(side: Any, step: Step | None, strict: bool) -> int:
+    if not isinstance(side, str | timedelta | np.timedelta64):
+        return whole_number("window, unless it is a duration such as '3D',", side, 0)
+    if step is None:
+        raise ValueError(f"window={side!r} needs dates: give a whole number of steps instead")
+    try:
+        seconds = pd.Timedelta(side).total_seconds()
+    except ValueError:
+        seconds = np.nan
+    if not seconds >= 0:
+        raise ValueError(
+            f"window={side!r} is not a duration of 0 or more, such as '3D', '12h' or ('0D', '3D')"
+        )
+    steps = int(seconds / step.seconds + 0.02)
+    if strict and steps == 0 and side not in ("0", "0D") and (seconds > 0 or str(side).isdigit()):
+        raise ValueError(
+            f"window={side!r} is shorter than the record's step of {step}: widen it or leave it out"
+        )
+    return steps

@@ -1,1 +1,0 @@
-"""Numerics on plain arrays: series in, numbers and a status out. No xarray and no dask."""

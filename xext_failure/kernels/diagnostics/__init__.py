@@ -1,1 +1,0 @@
-"""Kernels that check a fit."""

@@ -1,1 +1,0 @@
-"""Kernels for two variables or more."""

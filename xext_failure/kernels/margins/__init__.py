@@ -1,1 +1,0 @@
-"""Kernels for one variable at a time."""

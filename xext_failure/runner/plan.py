@@ -1,0 +1,101 @@
+"""Sizes the slabs and tiles of a run to a memory budget, or refuses it with the figures."""
+
+import math
+import os
+from collections.abc import Collection, Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from dask.utils import format_bytes, parse_bytes
+
+from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
+from xext_failure.io.records import Record
+from xext_failure.runner.inputs import Inputs
+
+MIB = 2**20
+# Resident sizes before any data, and the copies that the work makes of its data.
+_MAIN, _READER, _THREAD = 400 * MIB, 130 * MIB, 60 * MIB
+_SLAB_COPIES, _TILE_COPIES, _RESULT_COPIES = 4, 3, 3
+_USUAL_BYTES = 64 * MIB  # of a slab or a tile; larger ones are no faster
+_LEAST_BYTES = 4 * MIB
+_SEEK_BYTES = 128 * 2**10  # a shorter read from disk costs mostly its seek
+_TILES_A_WORKER, _FEWEST_CELLS = 8, 8
+
+
+def budget_of(memory: str | float | None) -> int:
+    """A budget in bytes. The default is half of what the machine, the container or the batch job has."""
+    if memory is None:
+        return _installed_memory() // 2
+    with suppress(ValueError, TypeError, OverflowError):
+        if (budget := parse_bytes(memory)) > 0:
+            return budget
+    raise ValueError(f"memory={memory!r} is not a size: write it like 4GB or 1.5GiB")
+
+
+def _installed_memory() -> int:
+    limits = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path(file).read_text()))
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_NODE"]) * MIB)
+    with suppress(KeyError, ValueError):
+        limits.append(int(os.environ["SLURM_MEM_PER_CPU"]) * int(os.environ["SLURM_CPUS_ON_NODE"]) * MIB)
+    return min(filter(None, limits), default=8 * 2**30)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a run cuts its data. A resumed run keeps the plan that it began with."""
+
+    slab_bytes: int
+    tile_cells: int
+    reduced: list[str]  # the dimensions that the analysis pools, which tiles keep whole if they can
+
+    @classmethod
+    def fitted(
+        cls, inputs: Inputs, reduced: Collection[Hashable], budget: int, at_once: int, workers: int
+    ) -> "Plan":
+        """`at_once` tasks share the budget, and `workers` share the work."""
+        wanted = max(_USUAL_BYTES, math.sqrt(inputs.nbytes * _SEEK_BYTES))
+        share = (budget - _MAIN) / at_once
+        slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, wanted)
+        tile = np.clip((share - _THREAD) / _TILE_COPIES, _LEAST_BYTES, wanted)
+        sizes = inputs.cell_sizes
+        pooled = math.prod(sizes[dim] for dim in reduced if not inputs.is_horizontal(dim))
+        cells = min(tile // inputs.cell_bytes, math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
+        if pooled * inputs.cell_bytes <= max(tile, (share - _THREAD) / _TILE_COPIES):
+            cells = max(cells, pooled)
+        fewest = min(_FEWEST_CELLS, tile // inputs.cell_bytes)
+        return cls(int(slab), int(max(cells, fewest, 1)), [str(dim) for dim in reduced])
+
+    def slabs(self, record: Record) -> Edges:
+        return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize)
+
+    def tiles(self, inputs: Inputs, record: Record) -> Edges:
+        sizes = inputs.cell_sizes
+        dims = sorted(sizes, key=lambda dim: str(dim) in self.reduced)
+        edges = dict(zip(dims, even_tiles([sizes[dim] for dim in dims], self.tile_cells), strict=True))
+        return (np.array([0, record.shape[0]]), *(edges[dim] for dim in record.dims[1:]))
+
+
+def tasks_at_once(shapes: Collection[tuple[Edges, Edges, int]], budget: int) -> tuple[int, int]:
+    """How many slabs, and how many tiles, fit at a time, given each variable's slabs, tiles and item size."""
+    slab = max(largest(slabs) * size for slabs, _, size in shapes)
+    tile = sum(largest(tiles) * size for _, tiles, size in shapes)
+    reading, analysing = _READER + _SLAB_COPIES * slab, _THREAD + _TILE_COPIES * tile
+    if (needed := _MAIN + max(reading, analysing)) > budget:
+        raise MemoryError(
+            f"this job needs {format_bytes(needed)} of memory (the program {format_bytes(_MAIN)}, "
+            f"reading {format_bytes(slab)} of the files at a time, tiles of {format_bytes(tile)}) "
+            f"and the budget is {format_bytes(budget)}: raise memory="
+        )
+    return (budget - _MAIN) // reading, (budget - _MAIN) // analysing
+
+
+def fits_in_memory(result_bytes: int, budget: int) -> bool:
+    return _MAIN + _RESULT_COPIES * result_bytes <= budget

@@ -1,0 +1,1 @@
+"""What estimators stand on: loading, ranks, resampling, batches and the compile policy."""

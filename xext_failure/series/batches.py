@@ -1,0 +1,188 @@
+"""Runs an estimator over a block of cells, a cache-sized batch at a time, with its bootstrap."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xext_failure.series.compile import Floats
+from xext_failure.series.intervals import Interval, Quantity
+from xext_failure.series.loading import Calendar, Steps, keep_valid, load
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE, NO_DATA
+
+Arrays = dict[str, NDArray[Any]]
+_BATCH_VALUES = 480_000
+_TOLERATED_FAILURES = 0.05
+
+
+@dataclass(frozen=True)
+class Output:
+    """A result variable."""
+
+    long_name: str
+    units: str | None = "1"
+    dims: tuple[str, ...] = ()  # besides those of the cells
+    dtype: type = np.float64  # integers are counts, which a failed cell keeps
+    quantity: Quantity | None = None  # set if it gets confidence limits
+    may_be_nan: bool = False  # in a cell that has not failed
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A picklable function `(sample, parameters) -> arrays`, and what it needs and gives.
+
+    Parameters and results have the batch first. The function adds its flags to `sample.status`.
+    """
+
+    function: Callable[[Sample, Arrays], Arrays]
+    outputs: Mapping[str, Output]
+    depth: float = 1.0  # the share of each series that must be ranked
+    interval: Interval | None = None
+
+    def all_outputs(self) -> dict[str, Output]:
+        """The outputs, with their limits and the status. Without resampling, `function` gives the limits."""
+        outputs = {}
+        for name, output in self.outputs.items():
+            outputs[name] = output
+            if self.interval and output.quantity:
+                for side in ("lower", "upper"):
+                    long_name = (
+                        f"{side} {100 * self.interval.confidence:g}% confidence limit of {output.long_name}"
+                    )
+                    outputs[f"{name}_{side}"] = Output(long_name, output.units, output.dims, may_be_nan=True)
+        if self.interval and self.interval.resamples:
+            outputs["n_failed_replicates"] = Output("number of failed bootstrap replicates", dtype=np.int32)
+        return outputs | {"status": STATUS}
+
+
+STATUS = Output("status of the cell", None, dtype=np.int32)
+
+
+def allocate(outputs: Mapping[str, Output], cells: int, sizes: Mapping[str, int]) -> Arrays:
+    return {
+        name: np.full(
+            (cells, *(sizes[dim] for dim in output.dims)),
+            np.nan if issubclass(output.dtype, np.floating) else 0,
+            output.dtype,
+        )
+        for name, output in outputs.items()
+    }
+
+
+def store(found: Arrays, status: NDArray[Any], outputs: Mapping[str, Output], results: Arrays) -> None:
+    """Write a batch's results, so that a failure always gives NaN, and NaN always has a status."""
+    estimates, categories = [], []
+    for name in found.keys() & outputs.keys():
+        target = results[name]
+        target[...] = found[name].reshape(target.shape)
+        if "flag_values" in outputs[name].attrs:
+            categories.append(target)
+        elif target.dtype.kind == "f":
+            estimates.append(target)
+            if not outputs[name].may_be_nan:
+                unexplained = np.isnan(target.reshape(status.size, -1)).any(axis=1) & (status & FAILURES == 0)
+                status[unexplained] |= NO_CONVERGENCE
+    failed = status & FAILURES != 0
+    if failed.any():
+        for target in estimates:
+            target[failed] = np.nan
+        for target in categories:
+            target[failed] = 0
+    results["status"][...] = status
+
+
+def samples(
+    read: Callable[[slice], Sequence[NDArray[Any]]],
+    cells: int,
+    signs: Sequence[float],
+    calendar: Calendar,
+    depth: float,
+    window: tuple[int, int] = (0, 0),
+    masked: NDArray[np.bool_] | None = None,
+) -> Iterator[tuple[slice, Sample]]:
+    """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
+    workspace, length = Workspace(), calendar.slot.size
+    for batch in _slices(cells, length):
+        size = batch.stop - batch.start
+        values = workspace.array("values", (len(signs), size, length))
+        status = np.zeros(size, np.int32) if masked is None else np.int32(NO_DATA) * masked[batch]
+        if (wanted := np.flatnonzero(status == 0)).size:
+            first, end = wanted[0], wanted[-1] + 1  # masks mostly come in long runs
+            for variable, raw in enumerate(read(slice(batch.start + first, batch.start + end))):
+                native = raw if raw.dtype in (np.float32, np.float64) else raw.astype(np.float64)
+                load(native, float(signs[variable]), values[variable, first:end])
+        steps = Steps(
+            np.empty(size, np.int64),
+            workspace.array("slot", (size, length), np.int32),
+            np.empty((size, calendar.month_edges.size // 12), np.int64),
+            np.empty(size),
+        )
+        keep_valid(values, np.array(signs, float), calendar, steps, status)
+        yield batch, Sample(values, steps, status, depth, window, workspace)
+
+
+def estimate_all(
+    estimator: Estimator, batches: Iterator[tuple[slice, Sample]], parameters: Arrays, results: Arrays
+) -> None:
+    """Fill `results`, which has every one of the estimator's outputs."""
+    outputs, interval = estimator.all_outputs(), estimator.interval
+    workspace, draws = Workspace(), None
+    for batch, sample in batches:
+        given, part = _rows(parameters, batch), _rows(results, batch)
+        sample.flag_missing(given.values())
+        with np.errstate(all="ignore"):
+            alive = (sample.status & FAILURES == 0).any()
+            store(estimator.function(sample, given) if alive else {}, sample.status, outputs, part)
+            if interval and interval.resamples:
+                if draws is None:
+                    draws = interval.draws(sample.steps.slot.shape[1], sample.steps.year_edges.shape[1])
+                for cell in np.flatnonzero(sample.status & FAILURES == 0).tolist():
+                    one = slice(cell, cell + 1)
+                    _bootstrap(estimator, sample, cell, _rows(given, one), draws, workspace, _rows(part, one))
+
+
+def _bootstrap(
+    estimator: Estimator,
+    sample: Sample,
+    cell: int,
+    given: Arrays,
+    draws: Floats,
+    workspace: Workspace,
+    result: Arrays,
+) -> None:
+    interval = estimator.interval
+    assert interval is not None
+    quantities = {name: output.quantity for name, output in estimator.outputs.items() if output.quantity}
+    values = {name: np.empty((interval.n_boot, *result[name].shape[1:])) for name in quantities}
+    good = np.empty(interval.n_boot, bool)
+    for batch in _slices(interval.n_boot, sample.steps.slot.shape[1]):
+        replicates = Replicates(sample, cell, interval.scheme, interval.block_length, draws[batch], workspace)
+        found = estimator.function(
+            replicates, {k: v.repeat(replicates.size, axis=0) for k, v in given.items()}
+        )
+        good[batch] = replicates.status & FAILURES == 0
+        for name, target in values.items():
+            target[batch] = found[name].reshape(target[batch].shape)
+    for target in values.values():
+        good &= ~np.isnan(target.reshape(good.size, -1)).any(axis=1)
+    failures = result["n_failed_replicates"][0] = good.size - good.sum()
+    if failures > _TOLERATED_FAILURES * good.size:
+        result["status"] |= FAILED_REPLICATES
+    if failures < 0.5 * good.size:
+        for name, quantity in quantities.items():
+            limits = interval.limits(result[name][0], values[name][good], quantity)
+            result[f"{name}_lower"][0], result[f"{name}_upper"][0] = limits
+
+
+def _slices(count: int, length: int) -> Iterator[slice]:
+    size = min(max(_BATCH_VALUES // length, 1), 4096)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def _rows(arrays: Arrays, rows: slice) -> Arrays:
+    return {name: values[rows] for name, values in arrays.items()}

@@ -1,0 +1,176 @@
+"""Block bootstrap replicates of one cell. They reuse its ranks, so no replicate is sorted."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, Literal
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.loading import Steps
+from xext_failure.series.ranking import Ranked, repeat_values
+from xext_failure.series.sample import Sample, Workspace
+
+Scheme = Literal["years", "stationary"]
+# For each source: the cell being resampled, and what its batches of replicates share.
+_SHARED: WeakKeyDictionary[Sample, tuple[int, dict[Hashable, Any]]] = WeakKeyDictionary()
+
+
+class Replicates(Sample):
+    """Replicates of series `cell` of a sample, one for each row of uniform draws; variables move together."""
+
+    def __init__(
+        self,
+        source: Sample,
+        cell: int,
+        scheme: Scheme,
+        block_length: float,
+        draws: Floats,
+        workspace: Workspace,
+    ) -> None:
+        size, n = draws.shape[0], source.steps.count[cell]
+        slot, edges = source.steps.slot[cell, :n], source.steps.year_edges[cell]
+        length = n if scheme == "stationary" else np.diff(edges).max() * np.count_nonzero(np.diff(edges))
+        steps = Steps(
+            np.empty(size, np.int64),
+            workspace.array("slot", (size, length), np.int32),
+            np.tile(edges, (size, 1)),
+            np.full(size, source.steps.per_year[cell]),
+        )
+        if scheme == "years":
+            self._blocks = _draw_years(slot, edges, draws, steps)
+        else:
+            self._blocks = _draw_stationary(n, block_length, draws)
+            steps.count[:], steps.slot[:] = n, slot
+        super().__init__(None, steps, np.zeros(size, np.int32), source.depth, source.window, workspace)
+        self._source, self._cell = source, cell
+        self.uniform = draws[:, -1]  # a spare draw for each replicate
+
+    def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """Something that depends on the original series alone, made once for all of its replicates."""
+        if self._source not in _SHARED or _SHARED[self._source][0] != self._cell:
+            _SHARED[self._source] = self._cell, {}
+        made = _SHARED[self._source][1]
+        if key not in made:
+            made[key] = make()
+        return made[key]
+
+    def original(self) -> Sample:
+        """The series that was resampled, as a batch of one with a clean status."""
+        return _OneSeries(self._source, self._cell)
+
+    def values(self, variable: int) -> Floats:
+        values = self.scratch((variable, "values"))
+        _copy_blocks(self._source.values(variable)[self._cell], self._blocks, values)
+        return values
+
+    def _rank_variable(self, variable: int) -> Ranked:
+        source, ranked = self._source.ranked(variable), self.empty_ranked(variable)
+        place, depth = source.place[self._cell, : source.count[self._cell]], source.depth[self._cell]
+
+        def tail() -> tuple[Ints, Ints, Ints]:
+            rows = np.flatnonzero(place < depth)
+            return rows, np.concatenate([[0], np.cumsum(place < depth)]), place[rows]
+
+        rows, before, places = self.once(("tail", variable), tail)
+        _rerank(rows, before, places, source.top[self._cell, :depth], self._blocks, ranked)
+        return ranked
+
+
+class _OneSeries(Sample):
+    def __init__(self, source: Sample, cell: int) -> None:
+        self._source, self._row = source, slice(cell, cell + 1)
+        steps = Steps._make(field[self._row] for field in source.steps)
+        super().__init__(None, steps, np.zeros(1, np.int32), source.depth, source.window, Workspace())
+
+    def values(self, variable: int) -> Floats:
+        return self._source.values(variable)[self._row]
+
+    def _rank_variable(self, variable: int) -> Ranked:
+        return Ranked._make(field[self._row] for field in self._source.ranked(variable))
+
+
+@kernel
+def _draw_years(slot: Ints, edges: Ints, draws: Floats, steps: Steps) -> Ints:
+    """(replicate, block, [start, end]) of whole years. Each year keeps its gaps, and the gap before it.
+
+    A part year at either end of the record is a block like any other.
+    """
+    years, n_years = np.empty(edges.size, np.int64), 0
+    for year in range(edges.size - 1):
+        if edges[year + 1] > edges[year]:
+            years[n_years] = year
+            n_years += 1
+    blocks = np.empty((draws.shape[0], n_years, 2), np.int64)
+    second = edges[years[min(1, n_years - 1)]]
+    first_gap = slot[second] - slot[second - 1] if second else 1
+    for replicate in range(draws.shape[0]):
+        n = elapsed = 0
+        steps.year_edges[replicate, 0] = 0
+        for j in range(n_years):
+            year = years[int(draws[replicate, j] * n_years)]
+            start, end = edges[year], edges[year + 1]
+            blocks[replicate, j, 0], blocks[replicate, j, 1] = start, end
+            shift = (
+                elapsed + min(slot[start] - slot[start - 1] if start else first_gap, first_gap) - slot[start]
+            )
+            source, target = slot[start:end], steps.slot[replicate, n:]
+            for i in range(source.size):
+                target[i] = source[i] + shift
+            n, elapsed = n + source.size, slot[end - 1] + shift
+            steps.year_edges[replicate, j + 1 :] = n
+        steps.count[replicate] = n
+    return blocks
+
+
+@kernel
+def _draw_stationary(n: int, block_length: float, draws: Floats) -> Ints:
+    """Blocks of geometric length that wrap around the record's end (Politis and Romano 1994)."""
+    most = draws.shape[1] // 2
+    blocks = np.zeros((draws.shape[0], 2 * most, 2), np.int64)
+    for replicate in range(draws.shape[0]):
+        left = n
+        for j in range(most):
+            start = int(draws[replicate, 2 * j] * n)
+            length = 1 + int(np.log1p(-draws[replicate, 2 * j + 1]) / np.log1p(-1 / block_length))
+            length = left if j == most - 1 else min(length, left)
+            blocks[replicate, 2 * j, 0], blocks[replicate, 2 * j, 1] = start, min(start + length, n)
+            blocks[replicate, 2 * j + 1, 1] = max(start + length - n, 0)
+            left -= length
+            if left == 0:
+                break
+    return blocks
+
+
+@kernel
+def _copy_blocks(series: Floats, blocks: Ints, copies: Floats) -> None:
+    for replicate in range(blocks.shape[0]):
+        n = 0
+        for j in range(blocks.shape[1]):
+            source, target = series[blocks[replicate, j, 0] : blocks[replicate, j, 1]], copies[replicate, n:]
+            for i in range(source.size):
+                target[i] = source[i]
+            n += source.size
+
+
+@kernel
+def _rerank(rows: Ints, before: Ints, places: Ints, old_top: Floats, blocks: Ints, ranked: Ranked) -> None:
+    """Rank replicates from the source's ranked `rows`, their `places`, and their count `before` each row."""
+    tally = np.empty(old_top.size, np.uint32)
+    for replicate in range(blocks.shape[0]):
+        for old in range(tally.size):
+            tally[old] = 0
+        for j in range(blocks.shape[1]):
+            for old in places[before[blocks[replicate, j, 0]] : before[blocks[replicate, j, 1]]]:
+                tally[old] += 1
+        place, depth = ranked.place[replicate], repeat_values(old_top, tally, ranked.top[replicate])
+        ranked.depth[replicate] = depth
+        for row in range(ranked.count[replicate]):
+            place[row] = depth
+        n = 0
+        for j in range(blocks.shape[1]):
+            start, end = blocks[replicate, j, 0], blocks[replicate, j, 1]
+            some_rows, some_places = rows[before[start] : before[end]], places[before[start] : before[end]]
+            for i in range(some_rows.size):
+                place[np.uint64(some_rows[i] + n - start)] = tally[some_places[i]]
+            n += end - start

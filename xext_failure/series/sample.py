@@ -1,0 +1,104 @@
+"""A batch of cells, or of one cell's bootstrap replicates, in the form that every estimator takes."""
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from xext_failure.series.compile import Floats, Ints
+from xext_failure.series.loading import Steps
+from xext_failure.series.ranking import Ranked, rank
+from xext_failure.series.status import FAILURES, NO_DATA
+
+
+class Workspace:
+    """Arrays that successive batches reuse. Fresh ones would cost more in page faults than the statistics."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[Hashable, NDArray[Any]] = {}
+
+    def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        size = math.prod(shape)
+        if name not in self._arrays or self._arrays[name].size < size:
+            self._arrays[name] = np.empty(size, dtype)
+        return self._arrays[name][:size].reshape(shape)
+
+
+class StatusOnly:
+    """The status of each cell of a batch, which is all that a saved fit has of its sample."""
+
+    def __init__(self, status: Ints) -> None:
+        self.status = status
+
+    @property
+    def size(self) -> int:
+        return self.status.size
+
+    def flag(self, where: NDArray[np.bool_], bit: int) -> None:
+        """Set a status bit for each cell that has not failed and has any true element."""
+        self.status[where.reshape(self.size, -1).any(axis=1) & (self.status & FAILURES == 0)] |= bit
+
+    @contextmanager
+    def ignoring(self, bits: int = ~0) -> Iterator[None]:
+        """Inside, kernels flag cells as usual. Afterwards, those of `bits` that they set are taken back."""
+        before = self.status.copy()
+        yield
+        self.status &= before | ~bits
+
+    def flag_missing(self, parameters: Iterable[Floats]) -> None:
+        for values in parameters:
+            self.flag(np.isnan(values), NO_DATA)
+
+
+class Sample(StatusOnly):
+    """The series of each variable, in time order, without the steps at which any of them is missing.
+
+    Lower tails are already negated. Row b of every array belongs to series b, whose first `steps.count[b]`
+    columns are valid. Kernels skip the rows whose `status` holds a failure, and add their own flags to it.
+    """
+
+    def __init__(
+        self,
+        values: Floats | None,
+        steps: Steps,
+        status: Ints,
+        depth: float,
+        window: tuple[int, int],
+        workspace: Workspace,
+    ) -> None:
+        super().__init__(status)
+        self.steps = steps
+        self.depth = depth  # the share of each series that `ranked` covers, at least
+        self.window = window  # steps before and after x in which y counts as joint
+        self.workspace = workspace
+        self._values = values
+        self._ranked: dict[int, Ranked] = {}
+
+    def values(self, variable: int) -> Floats:
+        assert self._values is not None
+        return self._values[variable]
+
+    def ranked(self, variable: int) -> Ranked:
+        if variable not in self._ranked:
+            self._ranked[variable] = self._rank_variable(variable)
+        return self._ranked[variable]
+
+    def _rank_variable(self, variable: int) -> Ranked:
+        return self.rank(variable, self.values(variable), self.depth)
+
+    def rank(self, name: Hashable, values: Floats, depth: float) -> Ranked:
+        """Rank a derived series. The result lasts until `name` is used again."""
+        ranked = self.empty_ranked(name)
+        rank(values, depth, self.status, ranked)
+        return ranked
+
+    def empty_ranked(self, name: Hashable) -> Ranked:
+        place, top = self.scratch((name, "place"), np.uint32), self.scratch((name, "top"))
+        return Ranked(place, top, np.zeros(self.size, np.int64), self.steps.count)
+
+    def scratch(self, name: Hashable, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """An uninitialised (batch, steps) array, which lasts until `name` is used again."""
+        return self.workspace.array(name, self.steps.slot.shape, dtype)
