@@ -5,12 +5,15 @@ dependencies:
   - python>=3.11
   - cftime>=1.6.4
   - click>=8.2
+  - cloudpickle>=3.0
   - dask>=2025.1
+  - loky>=3.5
   - netcdf4>=1.7.2
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2.2
   - scipy>=1.13
+  - tqdm>=4.66
   - xarray>=2025.1.2
   # The extras
   - cfgrib>=0.9.15

@@ -1,28 +1,31 @@
 """Where the tasks of a run are carried out: on this machine, or on a dask cluster."""
 
+import multiprocessing
 import os
 import pickle
-import queue
+import signal
 import sys
+import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import loky
 from dask.system import CPU_COUNT
 
 from xext_failure.io.formats import require
 from xext_failure.runner.plan import budget_of
-from xext_failure.runner.processes import Process
 from xext_failure.runner.progress import Progress
 
 Task = Callable[[], None]
 Finishing = Generator[None, None, None]  # yields as each task ends
-WORTH_PROCESSES = 200 * 2**20  # bytes to read
+WORTH_PROCESSES = 300 * 2**20  # bytes to read, which take as long as a process takes to start
+_AMPLE_BYTES = 700 * 2**20  # of the budget, for each reader
 _CONNECT_SECONDS = 10
 
 
@@ -32,37 +35,42 @@ class Local:
     def __init__(self, count: int, memory: str | float | None) -> None:
         self.count = self.sharing_memory = count
         self.budget = budget_of(memory)
-        self._readers: list[Process] = []
+        # A daemon, such as a worker of another pool, may not start processes.
+        self._most_readers = 1 if multiprocessing.current_process().daemon else count
+        self._readers: loky.ProcessPoolExecutor | None = None
+        self._reader_count = 0
 
     def expect(self, files: Sequence[Path]) -> None:
-        """Start some readers early for large files, so that they load while the run is planned."""
-        if (
-            self.count > 1
-            and not self._readers
-            and sum(file.stat().st_size for file in files) > WORTH_PROCESSES
-        ):
-            self._readers = [Process() for _ in range(2 * (self.budget >= 2**30))]
+        """Start the readers early for large files, so that they load while the run is planned."""
+        all_will_fit = self.budget >= self._most_readers * _AMPLE_BYTES
+        size = sum(file.stat().st_size for file in files)
+        if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES:
+            self._started(self._most_readers)
+
+    def _started(self, count: int) -> loky.ProcessPoolExecutor:
+        if self._readers is None or count != self._reader_count:
+            self.close()
+            single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+            self._readers = loky.ProcessPoolExecutor(
+                count, initializer=_serve, initargs=(os.getpid(),), env=single
+            )
+            self._reader_count = count
+            self._readers.submit(int)  # the first task starts the processes
+        return self._readers
 
     def read(self, tasks: Sequence[Task], at_once: int) -> Finishing:
-        count = min(at_once, self.count, len(tasks))
-        if count <= 1:
+        count = min(at_once, self._most_readers)
+        if min(count, len(tasks)) <= 1:
             self.close()
             yield from self.analyse(tasks, 1)
             return
-        self._readers += [Process() for _ in range(count - len(self._readers))]
-        idle: queue.SimpleQueue[Process] = queue.SimpleQueue()
-        for reader in self._readers[:count]:
-            idle.put(reader)
-
-        def lend(task: Task) -> None:
-            reader = idle.get()
-            try:
-                reader.run(task)
-            finally:
-                idle.put(reader)
-
-        with ThreadPoolExecutor(count) as pool, closing(self):
-            yield from _finishing(pool.submit, (partial(lend, task) for task in tasks), lambda: count)
+        try:
+            with closing(self):
+                yield from _finishing(self._started(count).submit, tasks, lambda: count)
+        except loky.BrokenProcessPool:
+            raise ChildProcessError(
+                "a worker process died, perhaps for lack of memory: try again with a lower memory="
+            ) from None
 
     def analyse(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         count = min(at_once, self.count)
@@ -70,8 +78,22 @@ class Local:
             yield from _finishing(pool.submit, tasks, lambda: count)
 
     def close(self) -> None:
-        while self._readers:
-            self._readers.pop().stop()
+        if self._readers is not None:
+            self._readers.shutdown(kill_workers=True)
+        self._readers = None
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":  # there, a launcher stands between the two
+        threading.Thread(target=watch, daemon=True).start()
 
 
 class Cluster:
