@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.blocks import Layout, answer_block, estimate_block
+from xext_failure.grid.places import is_horizontal
 from xext_failure.grid.record import Record
 from xext_failure.grid.units import refuse_other_units
 from xext_failure.series.batches import STATUS, Arrays, Estimator, Output
@@ -68,16 +69,13 @@ def on_grid(name: str, value: Any, grid: Sequence[xr.DataArray], reduced: set[Ha
                     "give it the data's grid"
                 )
     theirs = {dim for data in grid for dim, size in data.sizes.items() if size > 1} - reduced
-    foreign = [dim for dim in value.dims if dim not in theirs and str(dim).lower() in _HORIZONTAL]
+    foreign = [dim for dim in value.dims if dim not in theirs and is_horizontal(dim, value.coords.variables)]
     if theirs and any(value.sizes[dim] > 1 for dim in foreign):
         raise ValueError(
             f"{name} lies along {foreign} and the data along {sorted(map(str, theirs))}: "
             "rename() its dimensions"
         )
     return value.drop_vars([c for c in value.coords if any(c in data.coords for data in grid)])
-
-
-_HORIZONTAL = ("lat", "lon", "latitude", "longitude", "rlat", "rlon", "x", "y")
 
 
 def _matched(name: str, value: xr.DataArray, data: xr.DataArray, dim: Hashable) -> xr.DataArray:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.places import GEOGRAPHIC_ATTRS
 from xext_failure.grid.record import Record
 from xext_failure.grid.tidy import remembered_bounds
 from xext_failure.series.status import Status
 from xext_failure.version import __version__
 
-_GEOGRAPHIC_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 _FLAGS = [flag for flag in Status.__members__.values() if flag is not Status.failures]
 
 
@@ -67,7 +67,8 @@ def label(
 def _repair(name: Hashable, coordinate: xr.Variable) -> None:
     """Mend what CF tools refuse in the coordinates of common archives."""
     attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
-    for standard_name, units in _GEOGRAPHIC_UNITS.items():
+    for cf in GEOGRAPHIC_ATTRS.values():
+        standard_name, units = cf["standard_name"], cf["units"]
         if attrs.get("units") == units:
             attrs.setdefault("standard_name", standard_name)
         elif attrs.get("standard_name") == standard_name and "rad" not in str(attrs.get("units")):

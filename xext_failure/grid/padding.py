@@ -6,10 +6,10 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.places import is_angle
 from xext_failure.series.loading import FEWEST_SCATTERED
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-_ANGLES = ("lat", "lon", "latitude", "longitude", "rlat", "rlon")
 _GLANCE = 48  # steps
 
 
@@ -17,7 +17,7 @@ def without_rounded_twins(data: Labelled) -> Labelled:
     """Merge each latitude or longitude with its own rounding to float32. Lazy."""
     for dim in data.indexes:
         values = data[dim].values
-        if str(dim).lower() not in _ANGLES or values.dtype != np.float64 or values.ndim != 1:
+        if not is_angle(dim, data[dim].attrs) or values.dtype != np.float64 or values.ndim != 1:
             continue
         rounded = values.astype(np.float32).astype(np.float64)
         twin = data.indexes[dim].get_indexer(rounded) if data.indexes[dim].is_unique else np.array([-1])

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.padding import Labelled, without_rounded_twins
+from xext_failure.grid.places import places_stored_as_data
 
 _FILLS = ("_FillValue", "missing_value")
 _BOUNDS = "xext_failure_bounds"
-_POSITIONS = {"lat", "lon", "latitude", "longitude", "xlat", "xlong", "nav_lat", "nav_lon"}
 
 
 def tidy(data: Labelled) -> Labelled:
@@ -21,7 +21,7 @@ def tidy(data: Labelled) -> Labelled:
         merged = {name: _merge_expver(v) for name, v in data.data_vars.items() if "expver" in v.dims}
         data = data.drop_dims("expver").assign(merged)
     data = without_rounded_twins(data)
-    return data.set_coords([name for name, v in data.data_vars.items() if _is_position(v)])
+    return data.set_coords([name for name in places_stored_as_data(data) if data[name].ndim <= 2])
 
 
 def remembering_bounds(data: xr.Dataset) -> xr.Dataset:
@@ -61,11 +61,6 @@ def _masked(data: xr.DataArray) -> xr.DataArray:
     masked = data.where(~data.isin(np.array(fills).astype(data.dtype)))
     masked.attrs = {key: value for key, value in data.attrs.items() if key not in _FILLS}
     return masked
-
-
-def _is_position(variable: xr.DataArray) -> bool:
-    named = str(variable.name).lower() in _POSITIONS
-    return variable.ndim <= 2 and (named or variable.attrs.get("standard_name") in ("latitude", "longitude"))
 
 
 def _merge_expver(data: xr.DataArray) -> xr.DataArray:

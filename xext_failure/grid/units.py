@@ -27,6 +27,12 @@ def _known(units: Any) -> tuple[int, int] | None:
     return _UNITS.get(re.sub(r"[\s*^._°]", "", str(units).lower()))
 
 
+def kilometres_in(units: Any) -> float | None:
+    """The length of a unit, or None if it is no length."""
+    known = _known(units)
+    return (1e-3, 1e-5, 1e-6, 1.0, 3.048e-4, 2.54e-5)[known[1]] if known and known[0] == 1 else None
+
+
 def refuse_other_units(parameters: Mapping[str, Any], units: Sequence[str | None]) -> None:
     """`units` are those of the variables, whose own parameters end in their number."""
     for variable, own in enumerate(units):

@@ -12,12 +12,13 @@ import xarray as xr
 from dask.base import tokenize
 
 from xext_failure.grid.options.checks import one_of
+from xext_failure.grid.places import in_cf_order
 from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
-from xext_failure.io.grids import CommonGrid, in_cf_order
+from xext_failure.io.grids import CommonGrid
+from xext_failure.io.joined import JoinedArray, Piece
 from xext_failure.io.paths import Paths, expand
-from xext_failure.io.records import Piece, Record
 from xext_failure.io.scan import Contents, Holding, scan
 from xext_failure.io.time_join import Rows, join_times
 
@@ -80,7 +81,7 @@ class Archive:
     """Files whose grids and time axes have been checked against each other."""
 
     sources: list[Source]
-    records: dict[Hashable, Record]
+    records: dict[Hashable, JoinedArray]
     attrs: dict[Hashable, dict[str, Any]]  # of each record
     frame: xr.Dataset  # coordinates, fields without a time axis, and global attributes
     token: str  # changes when an input does
@@ -150,7 +151,7 @@ def _selected(contents: Contents, wanted: list[str] | None) -> dict[Hashable, li
     return {name: contents.holdings[name] for name in order if name in contents.holdings}
 
 
-def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: CommonGrid) -> Record:
+def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: CommonGrid) -> JoinedArray:
     first, dims, pieces = holdings[0], None, []
     for holding, own_rows in zip(holdings, rows, strict=True):
         _check_same_quantity(first, holding)
@@ -179,7 +180,7 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
     assert dims is not None
     shape = (time.size, *(grid.sizes[dim] for dim in dims))
     dtype = np.result_type(*{holding.dtype for holding in holdings})
-    return Record(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces)).restricted(
+    return JoinedArray(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces)).restricted(
         slice(0, time.size)
     )
 

@@ -4,12 +4,7 @@ from collections.abc import Hashable
 
 import xarray as xr
 
-from xext_failure.io.grids import axis_role, in_cf_order
-
-_GEOGRAPHIC = {
-    "lat": {"standard_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "units": "degrees_east"},
-}
+from xext_failure.grid.places import GEOGRAPHIC_ATTRS, axis_role, in_cf_order
 
 
 def for_file(result: xr.Dataset) -> xr.Dataset:
@@ -34,5 +29,6 @@ def for_file(result: xr.Dataset) -> xr.Dataset:
 def _named(name: Hashable, coordinate: xr.Variable) -> dict[str, str]:
     attrs = dict(coordinate.attrs)
     if "standard_name" not in attrs and attrs.get("units", "degrees") in ("degree", "degrees"):
-        attrs |= _GEOGRAPHIC.get(axis_role(name, attrs) or "", {})
+        role = axis_role(name, attrs)
+        attrs |= GEOGRAPHIC_ATTRS.get(role, {}) if role else {}
     return attrs if "standard_name" in attrs else {"long_name": str(name)} | attrs

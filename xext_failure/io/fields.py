@@ -5,10 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from xext_failure.grid.places import axis_role
 from xext_failure.grid.saved import is_fit
 from xext_failure.io.archive import open_dataset
 from xext_failure.io.formats import Source, opened
-from xext_failure.io.grids import axis_role
 from xext_failure.io.paths import PathLike, expand
 from xext_failure.io.scan import scan, with_coordinates
 

@@ -1,6 +1,6 @@
 """Lays the cells of one file over those of another, or says why they differ."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,36 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-_NAMES = {
-    "lat": ("lat", "lats", "latitude", "xlat", "nav_lat"),
-    "lon": ("lon", "lons", "longitude", "xlong", "nav_lon"),
-    "y": ("y", "rlat", "grid_latitude", "projection_y_coordinate"),
-    "x": ("x", "rlon", "grid_longitude", "projection_x_coordinate"),
-}
-_ROLES = {name: role for role, names in _NAMES.items() for name in names}
+from xext_failure.grid.places import axis_role, labels_along, locates, roles_along
+
 _CURE = "put them on one grid first, with cdo remapbil or xarray's interp_like, or select the same cells"
 
 Order = NDArray[np.intp]
-
-
-def axis_role(name: Hashable, attrs: Mapping[Any, Any]) -> str | None:
-    """Which horizontal coordinate this is: lat, lon, y or x."""
-    return _ROLES.get(str(attrs.get("standard_name"))) or _ROLES.get(str(name).lower())
-
-
-def is_horizontal(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> bool:
-    along = (axis_role(key, values.attrs) for key, values in coords.items() if dim in values.dims)
-    return bool(axis_role(dim, {})) or any(along)
-
-
-def in_cf_order(dims: Iterable[Hashable], coords: Mapping[Hashable, xr.Variable]) -> tuple[Hashable, ...]:
-    """Dimensions with north and then east last, as CF recommends and maps need."""
-    ranks = {"lat": 1, "y": 1, "lon": 2, "x": 2}
-
-    def rank(dim: Hashable) -> int:
-        return max(ranks.get(role or "", 0) for role in (*_roles_along(dim, coords), axis_role(dim, {})))
-
-    return tuple(sorted(dims, key=rank))
 
 
 @dataclass(frozen=True)
@@ -86,21 +61,21 @@ class CommonGrid:
 
     def _common_name(self, dim: Hashable, sizes: Mapping[Hashable, int], grid: xr.Dataset) -> Hashable:
         """`latitude` in one file is `lat` in another."""
-        roles = _roles_along(dim, grid.variables)
+        roles = roles_along(dim, grid.variables)
         if dim in self.sizes or not roles:
             return dim
         others = (name for name in self.sizes if name not in sizes)
-        twins = (name for name in others if _roles_along(name, self.coords) == roles)
+        twins = (name for name in others if roles_along(name, self.coords) == roles)
         return next(twins, dim)
 
     def _is_another_grid(self, names: dict[Hashable, Hashable], grid: xr.Dataset) -> bool:
         """Members or levels may differ between variables, as long as the cells are shared."""
         shared = set(names.values()) & set(self.sizes)
         added = (dim for dim, name in names.items() if name not in shared)
-        return not shared or any(_roles_along(dim, grid.variables) for dim in added)
+        return not shared or any(roles_along(dim, grid.variables) for dim in added)
 
     def _order(self, dim: Hashable, grid: xr.Dataset, origin: str) -> Order | None:
-        key = next((key for key in _labels(dim, self.coords) if key in grid.variables), None)
+        key = next((key for key in labels_along(dim, self.coords) if key in grid.variables), None)
         if key is None or grid[key].dims != (dim,):
             return None
         ours, theirs = (_comparable(key, each[key]) for each in (self.coords, grid.variables))
@@ -121,7 +96,7 @@ class CommonGrid:
             known = self.coords.setdefault(key, values)
             if known is values or _same(key, known, values):
                 continue
-            if values.ndim and known.ndim and _locates(key, values):
+            if values.ndim and known.ndim and locates(key, values):
                 raise self._mismatch(key, origin, "other values")
             if not values.ndim and not known.ndim:  # 2 m for one variable and 10 m for another
                 self._disputed.add(key)
@@ -134,24 +109,6 @@ class CommonGrid:
         return ValueError(
             f"the grids of {origin} and {self._origins[key]} differ in {key} ({detail}): {_CURE}"
         )
-
-
-def _labels(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> list[Hashable]:
-    """The coordinates that tell the cells along a dimension apart, its own index first."""
-    along = (key for key, values in coords.items() if values.dims == (dim,))
-    telling = (key for key in along if key == dim or _locates(key, coords[key]))
-    return sorted(telling, key=lambda key: (key != dim, "cf_role" not in coords[key].attrs))
-
-
-def _locates(key: Hashable, values: xr.Variable) -> bool:
-    """Whether a coordinate is a position, or the name or number of a station."""
-    return bool(axis_role(key, values.attrs)) or "cf_role" in values.attrs or values.dtype.kind in "OSU"
-
-
-def _roles_along(dim: Hashable, coords: Mapping[Hashable, xr.Variable]) -> set[str]:
-    """One role for an axis of a grid, and both lat and lon for a list of stations."""
-    roles = [role for key in _labels(dim, coords) if (role := axis_role(key, coords[key].attrs))]
-    return set(roles) if {"lat", "lon"} <= set(roles) else set(roles[:1])
 
 
 def _comparable(key: Hashable, values: xr.Variable) -> NDArray[Any]:

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.grid.places import axis_role, is_horizontal, places_stored_as_data
 from xext_failure.grid.time.stamps import find_time
 from xext_failure.io.formats import Source, opened
-from xext_failure.io.grids import axis_role, is_horizontal
 
 EXPVER = "expver"
 _PER_DAY = {"day": 1, "hour": 24, "minute": 1440, "second": 86400}
@@ -84,6 +84,7 @@ def _scan_part(
 def with_coordinates(data: xr.Dataset) -> xr.Dataset:
     """Make coordinates of latitudes, longitudes, dates, bounds and grid mappings stored as data."""
     linked = {word.rstrip(":") for values in data.variables.values() for word in _links(values)}
+    linked.update(map(str, places_stored_as_data(data)))
     return data.set_coords(
         [
             name
@@ -91,7 +92,6 @@ def with_coordinates(data: xr.Dataset) -> xr.Dataset:
             if name in linked
             or str(name).endswith(("_bnds", "_bounds"))
             or {"grid_mapping_name", "cf_role"} & values.attrs.keys()
-            or axis_role(name, values.attrs) in ("lat", "lon")
             or (values.ndim == 1 and _counts_time(values) and "time" in str(name).lower())
         ]
     )

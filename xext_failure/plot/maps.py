@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from xext_failure.grid.options.checks import one_of, refuse
+from xext_failure.grid.places import GEOGRAPHIC_ATTRS, position
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import INK, Drawing, axes, entitle
 from xext_failure.plot.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
-from xext_failure.plot.places import locate, place_dims, position
+from xext_failure.plot.places import locate, place_dims
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import SCALES, ColourScale, colour_scale, log_ticks
 from xext_failure.plot.selection import field_of, only
@@ -87,7 +88,7 @@ def map(
         artists["names"] = name_points(
             ax, places, None if colouring.classes else np.asarray(field[name], float)
         )
-    mapped = [one.name for which in ("longitude", "latitude") if (one := position(field, which)) is not None]
+    mapped = [one.name for which in GEOGRAPHIC_ATTRS if (one := position(field, which)) is not None]
     entitle(
         ax, labels.lines(labels.long_name(field[name], field), ", ".join(labels.choices(field, skip=mapped)))
     )

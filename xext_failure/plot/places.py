@@ -6,21 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.places import direction, position
 from xext_failure.plot.labels import axis_label
 from xext_failure.series.compile import Floats
 
-_SPELLINGS = {
-    "longitude": ({"lon", "longitude", "xlong", "nav_lon"}, {"degrees_east", "degree_east", "degrees_e"}),
-    "latitude": ({"lat", "latitude", "xlat", "nav_lat"}, {"degrees_north", "degree_north", "degrees_n"}),
-}
 # The dimensions that a call adds, or that commonly hold several versions of one map.
 _NOT_PLACES = {
     *("return_period", "nominal_period", "level", "level_x", "level_y", "probability", "alpha", "variable"),
     *("threshold", "threshold_quantile", "threshold_value", "target", "target_x", "target_y", "method"),
     *("estimator", "test", "order", "t", "ratio", "member", "member_id", "realization", "number"),
 }
-_ACROSS = ("x", "rlon", "lon", "longitude", "i", "west_east")
-_UPWARD = ("y", "rlat", "j", "south_north")
 
 
 @dataclass(frozen=True)
@@ -36,29 +31,9 @@ class Places:
         return self.x.ndim == 2
 
 
-def position(data: xr.DataArray | xr.Dataset, which: str) -> xr.DataArray | None:
-    """The true longitude or latitude, where there is one: never a rotated one."""
-    names, units = _SPELLINGS[which]
-    found = [
-        one
-        for name, one in data.coords.items()
-        if one.dtype.kind in "fiu"
-        and one.attrs.get("standard_name") != f"grid_{which}"
-        and (
-            str(name).lower() in names
-            or one.attrs.get("standard_name") == which
-            or str(one.attrs.get("units")).lower() in units
-        )
-    ]
-    if not found:
-        return None
-    best = max(found, key=lambda one: one.ndim)
-    return best.copy(data=np.degrees(best.values)) if str(best.attrs.get("units")).startswith("rad") else best
-
-
 def place_dims(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, ...]:
     """The one or two dimensions that a map spreads out, rows first. None for a single series."""
-    lon, lat = position(data, "longitude"), position(data, "latitude")
+    lon, lat = position(data, "lon"), position(data, "lat")
     if lon is not None and lat is not None and 0 < len({*lon.dims, *lat.dims}) <= 2:
         dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
         if lon.ndim == 1:
@@ -66,16 +41,16 @@ def place_dims(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, ...]:
     else:
         has_status = isinstance(data, xr.Dataset) and "status" in data.variables
         cells = [dim for dim in (data["status"] if has_status else data).dims if dim not in _NOT_PLACES]
-        named = [dim for dim in cells if dim in (*_ACROSS, *_UPWARD)]
+        named = [dim for dim in cells if direction(dim)]
         dims = () if lon is not None and lat is not None and lon.ndim + lat.ndim == 0 else tuple(cells[-2:])
         dims = tuple(named) if len(named) == 2 else dims
-    return dims[::-1] if dims and dims[0] in _ACROSS else dims
+    return dims[::-1] if dims and direction(dims[0]) == "x" else dims
 
 
 def locate(field: xr.Dataset, dims: tuple[Hashable, ...], on_globe: bool) -> Places | None:
     """None for cells along one dimension that have no positions. `on_globe` is for axes with a projection."""
     field = field.transpose(*dims)
-    lon, lat = position(field, "longitude"), position(field, "latitude")
+    lon, lat = position(field, "lon"), position(field, "lat")
     if lon is None or lat is None or {*lon.dims, *lat.dims} != set(dims):
         return _on_own_axes(field, dims) if len(dims) == 2 else None
     if len(dims) == 2 and lon.ndim == lat.ndim == 1:
@@ -137,4 +112,4 @@ def _on_own_axes(field: xr.Dataset, dims: tuple[Hashable, ...]) -> Places:
         edges.append(_edges(np.asarray(own, float) if is_axis else np.arange(own.size, dtype=float)))
         labels.append(axis_label(own) if is_axis else f"Index of {dim}")
     x, y = np.meshgrid(*edges)
-    return Places(field, x, y, (labels[0], labels[1]), dims[0] in _UPWARD and dims[1] in _ACROSS)
+    return Places(field, x, y, (labels[0], labels[1]), [*map(direction, dims)] == ["y", "x"])

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.places import position
 from xext_failure.grid.tidy import tidy
 from xext_failure.plot import labels
-from xext_failure.plot.places import position
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -81,7 +81,7 @@ def only(data: Labelled, dims: Collection[Hashable], picture: str) -> Labelled:
 
 def whereabouts(cell: xr.DataArray | xr.Dataset) -> str:
     """A cell's name and position."""
-    lon, lat = position(cell, "longitude"), position(cell, "latitude")
+    lon, lat = position(cell, "lon"), position(cell, "lat")
     if lon is None or lat is None or lon.ndim or lat.ndim:
         return ", ".join(labels.choices(cell))
     named = labels.choices(cell, skip=(lon.name, lat.name, "rlon", "rlat", "x", "y", "i", "j"))

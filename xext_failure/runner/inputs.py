@@ -9,9 +9,9 @@ from typing import Any
 import xarray as xr
 from dask.base import tokenize
 
+from xext_failure.grid.places import is_horizontal
 from xext_failure.io.archive import Archive
-from xext_failure.io.grids import is_horizontal
-from xext_failure.io.records import Record
+from xext_failure.io.joined import JoinedArray
 
 Key = tuple[int, Hashable]  # an archive's position, and the name of one of its variables
 
@@ -33,7 +33,7 @@ class Inputs:
                     )
 
     @property
-    def records(self) -> dict[Key, Record]:
+    def records(self) -> dict[Key, JoinedArray]:
         return {
             (i, name): r for i, archive in enumerate(self.archives) for name, r in archive.records.items()
         }

@@ -11,7 +11,7 @@ import numpy as np
 from dask.utils import format_bytes, parse_bytes
 
 from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
-from xext_failure.io.records import Record
+from xext_failure.io.joined import JoinedArray
 from xext_failure.runner.inputs import Inputs
 
 MIB = 2**20
@@ -73,10 +73,10 @@ class Plan:
         fewest = min(_FEWEST_CELLS, tile // inputs.cell_bytes)
         return cls(int(slab), int(max(cells, fewest, 1)), [str(dim) for dim in reduced])
 
-    def slabs(self, record: Record) -> Edges:
+    def slabs(self, record: JoinedArray) -> Edges:
         return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize)
 
-    def tiles(self, inputs: Inputs, record: Record) -> Edges:
+    def tiles(self, inputs: Inputs, record: JoinedArray) -> Edges:
         sizes = inputs.cell_sizes
         dims = sorted(sizes, key=lambda dim: str(dim) in self.reduced)
         edges = dict(zip(dims, even_tiles([sizes[dim] for dim in dims], self.tile_cells), strict=True))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xext_failure.io.atomic import replacing
 from xext_failure.io.boxes import Box, Edges, boxes, clip, meeting, shape_of, within
-from xext_failure.io.records import Record
+from xext_failure.io.joined import JoinedArray
 
 _ROWS_IN_CACHE, _VALUES_IN_CACHE = 64, 2**15
 
@@ -39,7 +39,7 @@ class Stage:
         files = ((slab, Path(self.path(slab))) for slab in boxes(self.slabs))
         return [slab for slab, file in files if not file.exists() or file.stat().st_size != self.size(slab)]
 
-    def store(self, record: Record, slab: Box) -> None:
+    def store(self, record: JoinedArray, slab: Box) -> None:
         values = record.read(slab)
         with replacing(Path(self.path(slab))) as partial, partial.open("wb") as file:
             for part in boxes(clip(self.tiles, slab)):

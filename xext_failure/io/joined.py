@@ -71,7 +71,7 @@ def _first_present(versions: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 @dataclass(frozen=True)
-class Record(BoxReader):
+class JoinedArray(BoxReader):
     """A variable with time first, and NaN at the steps that no file has."""
 
     name: Hashable
@@ -124,7 +124,7 @@ class Record(BoxReader):
                 )
             block[rows[shared]] = np.where(np.isnan(old), new, old)
 
-    def restricted(self, rows: slice) -> "Record":
+    def restricted(self, rows: slice) -> "JoinedArray":
         """A copy that is light to send to a worker, and good only for these rows."""
         return replace(self, pieces=tuple(piece for piece in self.pieces if piece.meets(rows)))
 
