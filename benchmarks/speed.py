@@ -19,7 +19,7 @@ import rivals
 import xarray as xr
 
 from xext_failure import simulate
-from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.estimators.joint.methods import JOINT_METHODS
 
 DAYS = 14610
 ROUNDS = 5

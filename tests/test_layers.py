@@ -9,7 +9,7 @@ import xext_failure
 
 PACKAGE = Path(xext_failure.__file__).parent
 LAYERS = [
-    ("version", "simulate", "series"),
+    ("version", "option", "simulate", "series"),
     ("estimators",),
     ("grid",),
     ("io",),

@@ -1,7 +1,6 @@
 """Every accessor call has a command, every option a flag, and both give the same result."""
 
 import inspect
-import typing
 
 import numpy as np
 import pytest
@@ -9,33 +8,26 @@ import xarray as xr
 
 from tests.io.tools import assert_passes_cf, cdo_listing
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
-from xext_failure.cli.commands import COMMANDS, ONE
-from xext_failure.cli.flags import FLAGS, RUNNING
+from xext_failure.cli.commands import COMMANDS
+from xext_failure.cli.flags import RUNNING
+from xext_failure.option import names_of
 
 ONLY_IN_PYTHON = {"fails", "args"}  # a callable, and its arguments
 PAIR = "pr_*.nc wind_*.nc --x pr --y wind"
 
 
-def call_of(row):
-    return getattr(DataArrayAccessor if row.variables == ONE else DatasetAccessor, row.call).__wrapped__
-
-
 def test_every_call_has_a_command():
     accessors = (DataArrayAccessor, DatasetAccessor)
     calls = {call.__wrapped__ for one in accessors for name, call in vars(one).items() if name[0] != "_"}
-    assert calls == set(map(call_of, COMMANDS))
-    assert {name for row in COMMANDS for name in row.flags} == FLAGS.keys()
+    assert calls == {row.function for row in COMMANDS}
 
 
 @pytest.mark.parametrize("row", COMMANDS, ids=lambda row: row.name)
 def test_every_option_has_a_flag_and_every_flag_an_option(row):
-    options = set()
-    for parameter in list(inspect.signature(call_of(row)).parameters.values())[1:]:
-        if parameter.kind is parameter.VAR_KEYWORD:
-            options |= typing.get_args(parameter.annotation)[0].__optional_keys__
-        else:
-            options.add("vars" if parameter.name == "names" else parameter.name)
-    assert options - ONLY_IN_PYTHON == row.flags.keys() - RUNNING.keys() - {"var"}
+    options = {
+        "vars" if name == "names" else name for name in list(inspect.signature(row.function).parameters)[1:]
+    }
+    assert options - ONLY_IN_PYTHON == row.flags.keys() - {*names_of(RUNNING), "var"}
 
 
 def per_cell(data, values):

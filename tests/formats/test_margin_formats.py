@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from xext_failure import Status
-from xext_failure.estimators.margins.method import MARGIN_METHODS
+from xext_failure.estimators.margins.methods import MARGIN_METHODS
 
 # The 100-year levels that the data themselves gave, in 2005 where that matters.
 LEVELS = {

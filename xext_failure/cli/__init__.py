@@ -1,4 +1,4 @@
-"""The command `xext-failure`. Its modules import only click until there is work to do."""
+"""The command `xext-failure`."""
 
 import click
 

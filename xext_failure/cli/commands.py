@@ -1,9 +1,14 @@
-"""Every command: the accessor call behind it, and its flags."""
+"""Every command: the accessor call behind it, whose options are its flags."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from xext_failure.cli.flags import FLAGS, INTERVALS, RUNNING, Flag
+import xarray as xr
+
+from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
+from xext_failure.api.public import options_of
+from xext_failure.cli.flags import RUNNING, VAR, VARS
+from xext_failure.option import Option
 
 ONE, PAIR, SEVERAL = ("var",), ("x", "y"), ("vars",)
 
@@ -16,36 +21,19 @@ class Command:
     help: str
     example: str
     required: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()
     lists: tuple[str, ...] = ()  # of a pair: the flags whose values are a list, and not one for each variable
-    own: Mapping[str, Flag] = field(default_factory=dict)  # flags that differ here
     reads_fit: bool = False  # a saved fit may stand in for the data
 
     @property
-    def flags(self) -> dict[str, Flag]:
-        names = {*self.variables, *self.required, *self.optional, *RUNNING}
-        return {name: self.own.get(name, flag) for name, flag in FLAGS.items() if name in names}
+    def function(self) -> Callable[..., xr.Dataset]:
+        return getattr(DataArrayAccessor if self.variables == ONE else DatasetAccessor, self.call).__wrapped__
 
+    @property
+    def flags(self) -> dict[str, Option]:
+        naming = [flag for flag in (VAR, VARS) if flag.name in self.variables]
+        flags = (*naming, *options_of(self.function).values(), *RUNNING)
+        return {flag.name: flag for flag in flags if flag.kind != "python"}
 
-def _helps(**texts: str) -> dict[str, Flag]:
-    return {name: replace(FLAGS[name], help=text) for name, text in texts.items()}
-
-
-_RECORD = ("tail", "months", "year_start", "pool", "dim", "obs_per_year")
-_PEAKS = (*_RECORD, "threshold", "threshold_value")
-_MARGIN = (*_PEAKS, "method", "min_coverage", "order", "tail_form")
-_COVARIATES = ("covariates", "scale_covariates")
-_DEPENDENCE = ("window", "eta", "constrained", "copula", "copula_parameter")
-_PAIR = (*_MARGIN, "margins", *_DEPENDENCE)
-_TARGETS = ("return_period", "level", "probability")
-_LIMITS = tuple(name for name in INTERVALS if name != "mirror")
-_ACER = (*_PEAKS, "order", "level", "form", "n_levels", "confidence")
-_ACER_HELPS = _helps(order="Orders 1 to K, or a list of orders. [default: 2]")
-_MARGIN_METHODS = "Methods: decluster (default), extremal_index, gpd, gev, gev_lmoments, acer."
-_JOINT_METHODS = (
-    "Methods: auto (default), empirical, gpd, structure, structure_gpd, conditional, copula_pot, "
-    "exponent_measure, acer."
-)
 
 COMMANDS = (
     Command(
@@ -53,40 +41,35 @@ COMMANDS = (
         "failure_probability",
         PAIR,
         "How often two variables are extreme together.\n\nGive the targets of x and y with one of "
-        f"--return-period, --level and --probability. {_JOINT_METHODS}",
+        "--return-period, --level and --probability.",
         "pr_*.nc wind_*.nc --x pr --y wind --return-period 10 10 -o risk.nc",
-        optional=(*_TARGETS, "kendall", *_PAIR, *_LIMITS),
         reads_fit=True,
     ),
     Command(
         "levels",
         "return_level",
         ONE,
-        f"The level that is passed once in T years.\n\n{_MARGIN_METHODS}",
+        "The level that is passed once in T years.",
         "pr_*.nc --var pr --return-period 10 100 -o levels.nc",
         required=("return_period",),
-        optional=(*_MARGIN, *_COVARIATES, "at", *INTERVALS),
         reads_fit=True,
     ),
     Command(
         "periods",
         "return_period",
         ONE,
-        f"The return period of given levels.\n\n{_MARGIN_METHODS}",
+        "The return period of given levels.",
         "pr_*.nc --var pr --level drains.nc:capacity -o periods.nc",
         required=("level",),
-        optional=(*_MARGIN, *_COVARIATES, "at", *INTERVALS),
         reads_fit=True,
     ),
     Command(
         "curve",
         "return_curve",
         PAIR,
-        "The pairs of levels that are passed together once in T years.\n\n"
-        "Methods: auto (default), copula_pot.",
+        "The pairs of levels that are passed together once in T years.",
         "pr_*.nc wind_*.nc --x pr --y wind --return-period 10 100 -o curves.nc",
         required=("return_period",),
-        optional=("n_points", *_PAIR, *_LIMITS),
         lists=("return_period",),
         reads_fit=True,
     ),
@@ -94,11 +77,9 @@ COMMANDS = (
         "failure-set",
         "failure_set_probability",
         PAIR,
-        "How often a weighted sum of two variables passes a level.\n\n"
-        "Methods: auto (default), copula_pot, exponent_measure.",
+        "How often a weighted sum of two variables passes a level.",
         "pr_*.nc wind_*.nc --x pr --y wind --weights 1 0.3 --level drains.nc:capacity -o risk.nc",
         required=("weights", "level"),
-        optional=(*_PAIR, *_LIMITS),
         lists=("level",),
     ),
     Command(
@@ -106,19 +87,17 @@ COMMANDS = (
         "area_failure_probability",
         ONE,
         "How often some cell of an area passes its level.\n\nGive each cell's level with --level or "
-        f"--return-period. {_MARGIN_METHODS}",
+        "--return-period.",
         "pr_*.nc --var pr --return-period 100 --regions basins.nc:basin -o areas.nc",
-        optional=("level", "return_period", "over", "regions", "skip_unfitted", *_MARGIN),
     ),
     Command(
         "change",
         "failure_change",
         PAIR,
         "How often today's joint event comes in another period.\n\nDefine the event with one of "
-        f"--joint-return-period, --return-period, --level and --probability. {_JOINT_METHODS}",
+        "--joint-return-period, --return-period, --level and --probability.",
         "pr_*.nc wind_*.nc --future ssp585/ --x pr --y wind --joint-return-period 10 -o change.nc",
         required=("future",),
-        optional=("joint_return_period", *_TARGETS, *_PAIR, *_LIMITS),
         lists=("joint_return_period",),
     ),
     Command(
@@ -128,23 +107,20 @@ COMMANDS = (
         "Return levels on a critical layer of two or more variables.",
         "pr_*.nc wind_*.nc --vars pr wind --alpha 0.9 --probability 1e-4 -o layer.nc",
         required=("probability",),
-        optional=("alpha", "check_tail", "threshold", *_RECORD, *_LIMITS),
     ),
     Command(
         "fit",
         "fit",
         ONE,
-        f"Fit one variable, to ask later with levels and periods.\n\n{_MARGIN_METHODS}",
+        "Fit one variable, to evaluate later with levels and periods.",
         "pr_*.nc --var pr -o fit.nc",
-        optional=(*_MARGIN, *_COVARIATES),
     ),
     Command(
         "fit-pair",
         "fit",
         PAIR,
-        "Fit two variables, to ask later with joint and curve.\n\nMethod: auto.",
+        "Fit two variables, to evaluate later with joint and curve.",
         "pr_*.nc wind_*.nc --x pr --y wind -o pair.nc",
-        optional=_PAIR,
     ),
     Command(
         "dependence",
@@ -152,7 +128,6 @@ COMMANDS = (
         PAIR,
         "How strongly the extremes of two variables depend on each other.",
         "pr_*.nc wind_*.nc --x pr --y wind -o dependence.nc",
-        optional=(*_PEAKS, "window", "pickands_estimator", "t", "ratio", *_LIMITS),
     ),
     Command(
         "acer",
@@ -160,8 +135,6 @@ COMMANDS = (
         ONE,
         "Average conditional exceedance rates, with bands.",
         "pr_*.nc --var pr --order 4 -o acer.nc",
-        optional=_ACER,
-        own=_ACER_HELPS,
     ),
     Command(
         "joint-acer",
@@ -169,27 +142,22 @@ COMMANDS = (
         PAIR,
         "The bivariate ACER functions, and the joint distribution of the maxima.",
         "pr_*.nc wind_*.nc --x pr --y wind --level 20,30 15,20 -o acer.nc",
-        optional=_ACER,
         lists=("order",),
-        own=_ACER_HELPS,
     ),
     Command(
         "diagnose",
         "diagnose",
         ONE,
-        "Test independence, fit, threshold stability and trend.\n\nMethods: decluster (default), gpd, gev.",
+        "Test independence, fit, threshold stability and trend.",
         "pr_*.nc --var pr --fdr -o checks.nc",
-        optional=("significance", "fdr", "thresholds", "return_period", "lags", "qq_points", *_MARGIN),
-        own={"return_period": Flag("number", "YEARS", "Of the level in the stability plot. [default: 100]")},
     ),
     Command(
         "backtest",
         "backtest",
         PAIR,
-        f"Predicted beside observed joint counts.\n\n{_JOINT_METHODS}",
+        "Predicted beside observed joint counts.",
         "pr_*.nc wind_*.nc --x pr --y wind --method auto empirical --probability 0.01,0.003 -o test.nc",
-        optional=("probability", "method", "folds", *_PEAKS, *_DEPENDENCE),
         lists=("method",),
-        own={"method": Flag("words", "NAME...", "The estimators to compare; see above.")},
     ),
 )
+FLAG_NAMES = {name for command in COMMANDS for name in command.flags}

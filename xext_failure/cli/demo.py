@@ -1,8 +1,20 @@
 """The command `demo`: analyses a synthetic grid, and compares the result with its known truth."""
 
+import shlex
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
+import numpy as np
+import xarray as xr
+
+from xext_failure import simulate
+from xext_failure.cli.summary import count_by_status
+from xext_failure.io.output import checked_output, write
+from xext_failure.runner.engine import run
+
+_MARK = ".written-by-the-demo"
 
 
 @click.command()
@@ -26,8 +38,56 @@ import click
     "--seed", type=click.IntRange(0), default=0, show_default=True, help="Of the synthetic weather."
 )
 @click.option("--overwrite", is_flag=True, help="Replace files in the folder that the demo did not write.")
-def demo(folder: Path, n_lat: int, n_lon: int, years: int, seed: int, overwrite: bool) -> None:
+def demo(folder: Path, overwrite: bool, **grid: int) -> None:
     """Map the joint risk of rain and wind on a synthetic island. Needs no download."""
-    from xext_failure.cli.demonstration import demonstrate
+    folder.mkdir(parents=True, exist_ok=True)
+    overwrite = overwrite or (folder / _MARK).exists()
+    data, output, picture = (
+        checked_output(folder / name, [], overwrite) for name in ("synthetic.nc", "risk.nc", "risk.png")
+    )
+    (folder / _MARK).touch()
+    click.echo(
+        f"Writing {grid['years']} years of SYNTHETIC rain and wind on an island to {folder / data.name}"
+    )
+    write(simulate.synthetic_grid(**grid), data)
+    source, target = (shlex.quote(str(folder / path.name)) for path in (data, output))
+    click.echo("Analysing them as this command would:")
+    click.echo(f"  xext-failure joint {source} --x rain --y wind --return-period 10 10 -o {target}")
+    risk = run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
+    click.echo(_against_truth(risk))
+    if find_spec("matplotlib"):
+        import_module("xext_failure.plot").overview(risk, picture)
+        click.echo(f"Wrote {folder / output.name} and {folder / picture.name}")
+    else:
+        click.echo(
+            f'Wrote {folder / output.name}. For a picture too, run pip install ".[plot]" in the clone.'
+        )
+    click.echo(count_by_status(risk))
 
-    demonstrate(folder, overwrite, n_lat=n_lat, n_lon=n_lon, years=years, seed=seed)
+
+def _analyse(data: xr.Dataset) -> xr.Dataset:
+    risk = data.xext.failure_probability("rain", "wind", return_period=(10, 10))
+    return risk.assign_attrs(title="Joint failure probability of synthetic rain and wind")
+
+
+def _against_truth(risk: xr.Dataset) -> str:
+    truth = simulate.synthetic_truth(risk["level_x"], risk["level_y"])
+    low, high = np.nanquantile(risk["joint_return_period"], [0.05, 0.95])
+    lines = [
+        "",
+        "10-year rain and 10-year wind strike on the same day",
+        f"once in {low:,.0f} to {high:,.0f} years, in 9 of 10 land cells. The sea has no data.",
+        "The data are synthetic, so the true daily chance of passing those levels is known:",
+        f"{'':24}{'median estimate/truth':>23}{'typical error':>16}",
+    ]
+    guesses = {
+        "rain": (risk["probability_x"], truth["probability_x"]),
+        "wind": (risk["probability_y"], truth["probability_y"]),
+        "both": (risk["probability"], truth["probability"]),
+        "both, if independent": (risk["probability_x"] * risk["probability_y"], truth["probability"]),
+    }
+    for name, (estimate, exact) in guesses.items():
+        logs = np.log(estimate / exact)
+        factor = f"factor {np.exp(np.nanmedian(np.abs(logs))):.3g}"
+        lines.append(f"  {name:22}{np.exp(np.nanmedian(logs)):>23.3g}{factor:>16}")
+    return "\n".join([*lines, ""])

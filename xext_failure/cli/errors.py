@@ -1,7 +1,6 @@
 """Answers a user's mistake with one line."""
 
 import os
-import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -10,7 +9,8 @@ from typing import Any
 
 import click
 
-from xext_failure.cli.flags import FLAGS, spelled
+from xext_failure.cli.commands import FLAG_NAMES
+from xext_failure.cli.flags import with_flags
 
 _MISTAKES = (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError)
 
@@ -41,7 +41,7 @@ def _one_line() -> Iterator[None]:
     except _MISTAKES as error:
         if os.environ.get("XEXT_TRACEBACK"):
             raise
-        raise _failure(_with_flags(str(error) or type(error).__name__), error, 1) from None
+        raise _failure(with_flags(str(error) or type(error).__name__, FLAG_NAMES), error, 1) from None
 
 
 @contextmanager
@@ -61,15 +61,3 @@ def _failure(message: str, cause: BaseException, exit_code: int) -> click.ClickE
     failure = click.ClickException(" ".join("; ".join([message, *getattr(cause, "__notes__", [])]).split()))
     failure.exit_code = exit_code  # type: ignore[misc, unused-ignore]
     return failure
-
-
-def _with_flags(message: str) -> str:
-    """The library says `year_start=`, where the user typed `--year-start`."""
-
-    def flag(match: re.Match[str]) -> str:
-        name, switched_on, value_follows = match.groups()
-        if name not in FLAGS:
-            return match[0]
-        return spelled(name) + " " * (not switched_on and value_follows is not None)
-
-    return re.sub(r"(?<![\w/.-])(\w+)=(?:(True)\b|(?=([\w'\"(\[-]))|)", flag, message)

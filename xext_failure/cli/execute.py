@@ -11,19 +11,20 @@ import xarray as xr
 
 from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
-from xext_failure.cli.parsing import Field
 from xext_failure.cli.summary import count_by_status
+from xext_failure.cli.values import Field
 from xext_failure.io.fields import named_like, open_field, open_fit, open_series, series_names
 from xext_failure.io.formats import require
 from xext_failure.io.output import checked_output, write
 from xext_failure.io.paths import expand
+from xext_failure.option import names_of
 from xext_failure.runner.engine import run
 from xext_failure.runner.progress import Progress
 
 
 def execute(command: Command, arguments: dict[str, Any]) -> None:
     files = expand(arguments.pop("files"))
-    running = {name: arguments.pop(name) for name in RUNNING if name in arguments}
+    running = {name: arguments.pop(name) for name in names_of(RUNNING) if name in arguments}
     named = {name: arguments.pop(name) for name in command.variables if name in arguments}
     quiet, picture = running.pop("quiet", False), running.pop("plot", None)
     overwrite = running.get("overwrite", False)
@@ -51,7 +52,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
         )
     else:
         with Progress(not quiet).announcing_compilation():
-            result = _ask(fit, files[0], command, named, options)
+            result = _evaluate(fit, files[0], command, named, options)
         write(result, output)
     if picture is not None:
         import_module("xext_failure.plot").overview(result, picture)
@@ -75,7 +76,7 @@ def _analyse(
     return getattr(data.xext, command.call)(*([] if future is None else [future]), *arguments, **options)
 
 
-def _ask(
+def _evaluate(
     fit: xr.Dataset, path: Path, command: Command, named: Mapping[str, Any], options: Mapping[str, Any]
 ) -> xr.Dataset:
     if not command.reads_fit:

@@ -8,8 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xext_failure.api.multivariate.failure_probability import failure_probability
-from xext_failure.api.multivariate.methods import JOINT_METHODS
-from xext_failure.grid.options.checks import IntervalOptions, numbers, one_of, refuse
+from xext_failure.estimators.joint.methods import JOINT_METHODS
+from xext_failure.grid.options.checks import numbers, one_of, refuse
+from xext_failure.grid.options.shared import INTERVAL
+from xext_failure.option import names_of
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker
 from xext_failure.plot.scales import log_ticks
@@ -111,10 +113,10 @@ def _estimates(
     pair: xr.Dataset, x: Hashable, y: Hashable, method: Any, quantiles: Floats, options: Mapping[str, Any]
 ) -> dict[str, xr.Dataset]:
     results: dict[str, xr.Dataset] = {}
-    by_method = cell.options_by_method(method, JOINT_METHODS, options, lambda one: set(one.options))
+    by_method = cell.options_by_method(method, JOINT_METHODS, options, lambda one: set(names_of(one.options)))
     for name, own in by_method.items():
         if results:
-            own = {key: value for key, value in own.items() if key not in IntervalOptions.__optional_keys__}
+            own = {key: value for key, value in own.items() if key not in names_of(INTERVAL)}
         if name == _WITHOUT_THRESHOLD:
             found = failure_probability(pair, x, y, method=name, **own).expand_dims(threshold=quantiles)
         else:

@@ -1,17 +1,24 @@
 """The return-level plot of one cell."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, FitOptions
+from xext_failure.api.univariate.fitting import FIT_OPTIONS, MIRROR
 from xext_failure.api.univariate.return_level import return_level
-from xext_failure.estimators.margins.method import MARGIN_METHODS, MarginMethod
-from xext_failure.grid.options.checks import IntervalOptions, ThresholdOptions, given, number
+from xext_failure.estimators.margins.method import MarginMethod
+from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
+from xext_failure.grid.options.checks import (
+    given,
+    number,
+    refuse_unknown,
+)
+from xext_failure.grid.options.shared import INTERVAL, THRESHOLD
 from xext_failure.grid.record import record_of
+from xext_failure.option import names_of
 from xext_failure.plot import cell, labels
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart
 from xext_failure.plot.observations import annual_extremes
@@ -22,17 +29,13 @@ _SHORTEST_PERIOD = 1.05
 _POINTS = 60
 
 
-class ReturnLevelOptions(FitOptions, IntervalOptions, total=False):
-    mirror: bool
-
-
 def return_levels(
     data: xr.DataArray,
     *,
     method: str | Sequence[str] = (DEFAULT_MARGINS, "gev"),
     longest_period: float = 1000,
     ax: Axes | None = None,
-    **options: Unpack[ReturnLevelOptions],
+    **options: Any,
 ) -> Drawing:
     """Return levels by each method, with the observed annual extremes and the first method's band.
 
@@ -45,7 +48,8 @@ def return_levels(
     >>> return_levels(rain, ax=Figure().subplots())
     <Drawing of band, decluster, gev, observations>
     """
-    chosen = given({"ci": "percentile", **options}, ReturnLevelOptions, "return_levels")
+    refuse_unknown(options, names_of((*FIT_OPTIONS, *INTERVAL, MIRROR)), "return_levels")
+    chosen = given(options, ci="percentile")
     series = cell.one_series(data, chosen)
     record = record_of(series, chosen)
     longest = number("longest_period", longest_period, 2, hint="it is in years, such as 1000")
@@ -54,7 +58,7 @@ def return_levels(
     periods, results = -1 / np.expm1(-rates), dict[str, xr.Dataset]()
     for name, own in cell.options_by_method(method, MARGIN_METHODS, chosen, _own_options).items():
         if results:
-            own = {key: value for key, value in own.items() if key in FitOptions.__optional_keys__}
+            own = {key: value for key, value in own.items() if key in names_of(FIT_OPTIONS)}
         found = return_level(series, periods.tolist(), method=name, **own)
         results[name] = only(found, ["return_period"], "this picture shows one fit for each method")
     observed_periods, observed = annual_extremes(record, chosen.get("min_coverage", 0.8))
@@ -99,4 +103,4 @@ def return_levels(
 
 
 def _own_options(method: MarginMethod) -> set[str]:
-    return {*method.options, *(ThresholdOptions.__optional_keys__ if method.has_threshold else ())}
+    return set(names_of(method.options + THRESHOLD * method.has_threshold))

@@ -32,6 +32,15 @@ class Output:
     attrs: Mapping[str, Any] = field(default_factory=dict)
 
 
+def category(long_name: str, meanings: Sequence[str]) -> Output:
+    """A result that is one of some meanings, numbered from 1. A failed cell has 0."""
+    attrs = {
+        "flag_values": np.arange(len(meanings) + 1, dtype=np.int32),
+        "flag_meanings": " ".join(["none", *meanings]),
+    }
+    return Output(long_name, None, dtype=np.int32, attrs=attrs)
+
+
 @dataclass(frozen=True)
 class Estimator:
     """A picklable function `(sample, parameters) -> arrays`, and what it needs and gives.

@@ -71,7 +71,8 @@ def _imports(module: Path) -> list[Path]:
     for package, names in _IMPORT.findall(module.read_text(encoding="utf-8")):
         base = _PACKAGE.joinpath(*package.split("."))
         stems = base, *(base / name for name in re.findall(r"\w+", names))
-        found += [stem.with_suffix(".py") for stem in stems if stem.with_suffix(".py").is_file()]
+        paths = base / "__init__.py", *(stem.with_suffix(".py") for stem in stems)
+        found += filter(Path.is_file, paths)
     return found
 
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from xext_failure import Status, simulate
-from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.estimators.joint.methods import JOINT_METHODS
 
 pytestmark = pytest.mark.filterwarnings("error")
 STEPS = 7305

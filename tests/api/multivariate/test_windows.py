@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from xext_failure import open_dataset, simulate
-from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.estimators.joint.methods import JOINT_METHODS
 
 # Every family of copula_pot is symmetric, which a series and its running maximum are not.
 CAN_BE_LOPSIDED = [{"method": method} for method in JOINT_METHODS if method != "copula_pot"]

@@ -1,22 +1,30 @@
 """Which joint method to believe on these data."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.multivariate.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
+from xext_failure.api.methods import (
+    JOINT_METHOD,
+    JOINT_METHOD_OPTIONS,
+    dependence_of,
+)
+from xext_failure.api.public import public
 from xext_failure.estimators.checks import backtest as kernel
 from xext_failure.estimators.joint.method import Dependence
+from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
-    RecordOptions,
-    ThresholdOptions,
-    WindowOptions,
+    Months,
+    Tails,
+    Thresholds,
+    Window,
     choose,
     for_each,
     given,
@@ -25,8 +33,10 @@ from xext_failure.grid.options.checks import (
     refuse,
     whole_number,
 )
+from xext_failure.grid.options.shared import RECORD, THRESHOLD, WINDOW, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import record_from
+from xext_failure.option import Option, names_of
 from xext_failure.series.batches import Estimator, Output
 from xext_failure.series.compile import Floats
 
@@ -34,10 +44,24 @@ _CHANCES = [0.03, 0.01, 0.003, 0.001]
 _GRAIN = 2.0**-24
 
 
-class BacktestOptions(RecordOptions, WindowOptions, ThresholdOptions, MethodOptions, total=False):
-    pass
-
-
+@public(
+    X,
+    Y,
+    Option(
+        "probability",
+        "values",
+        "The top shares in which joint exceedances are counted. By default they run from 0.03 to 0.001.",
+        in_python="A tuple gives x and y their own.",
+        type="float, list or tuple",
+        metavar="P...",
+    ),
+    replace(JOINT_METHOD, kind="words", help=f"{JOINT_METHOD.help} A list adds the dimension estimator."),
+    Option("folds", "integer", "The years are left out in this many turns.", default=4),
+    *THRESHOLD,
+    *JOINT_METHOD_OPTIONS,
+    WINDOW,
+    *RECORD,
+)
 def backtest(
     dataset: xr.Dataset,
     x: Hashable,
@@ -46,28 +70,53 @@ def backtest(
     probability: Any = None,
     method: str | Sequence[str] | None = None,
     folds: int = 4,
-    **options: Unpack[BacktestOptions],
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Predicted beside observed counts of the steps at which x and y are both in their top `probability`.
+    """Predicted beside observed counts of joint extremes, to show which method to believe on these data.
 
-    `probability` is a number, a list (default: 0.03 to 0.001), or a tuple of either for x and y. A list of
-    methods adds the dimension `estimator`. `predicted` comes from the whole record. For `predicted_held_out`,
-    every `folds`-th year in turn is predicted from the others. The `*_pooled` variables sum over all cells
-    that did not fail, and `ratio_*` is predicted over observed.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `observed` counts, those `predicted` from the whole record, and `predicted_held_out`, for which
+        every `folds`-th year in turn is predicted from the others. The `*_pooled` variables sum over
+        all cells that did not fail, and each `ratio_*` is predicted over observed. Each cell has a
+        `status`.
+
+    Notes
+    -----
+    For a record of n steps,
+
+        predicted = n P(x and y are both in their top share)
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 3.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> test = grid.xext.backtest("rain", "wind", probability=0.01)
     >>> bool(0.7 < test.ratio_held_out_pooled.item() < 1.4)
     True
     """
-    chosen = given(options, BacktestOptions, "backtest")
+    chosen = given(options, tail=tail, months=months, window=window, threshold=threshold)
     names = list(method) if method is not None and is_several(method) else [method or DEFAULT_METHOD]
     methods, chances = _methods(names, chosen), _chances(probability)
     if all(name == "auto" for name in names):
         refuse(
             chosen,
-            ThresholdOptions.__optional_keys__,
+            names_of(THRESHOLD),
             "to a backtest of method='auto', which has no threshold",
         )
     if isinstance(chosen.get("threshold"), str):
@@ -119,7 +168,7 @@ def _methods(names: Sequence[Any], options: Mapping[str, Any]) -> list[Dependenc
     """Each method gets the options that are its own. One that belongs to none of them is refused."""
     if not names or len(set(names)) < len(names):
         raise ValueError(f"method= takes one or more different methods, from {', '.join(JOINT_METHODS)}")
-    owned = [choose("method", name, JOINT_METHODS).options.keys() for name in names]
+    owned = [names_of(choose("method", name, JOINT_METHODS).options) for name in names]
     claimed = set().union(*owned)
     return [
         dependence_of(

@@ -2,33 +2,61 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xext_failure.api.public import public
 from xext_failure.estimators.joint import critical_layers
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
-    IntervalOptions,
+    IntervalForm,
+    Months,
     PerCell,
-    RecordOptions,
+    Tails,
+    Thresholds,
     along,
     given,
     is_several,
     numbers,
 )
 from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.shared import INTERVAL, RECORD
 from xext_failure.grid.record import Record, record_from
+from xext_failure.option import Option
 from xext_failure.series.batches import Estimator, Output
 from xext_failure.series.intervals import COEFFICIENT, Quantity, level_quantity
 
 
-class LayerOptions(RecordOptions, IntervalOptions, total=False):
-    threshold: PerCell | Sequence[float]  # the quantile at which the range of k ends; default 1 - 2.4 / √n
-
-
+@public(
+    Option("names", "python", "The names of two or more variables.", type="list of str"),
+    Option("probability", "values", "The probability per time step of passing the level.", metavar="P..."),
+    Option(
+        "alpha",
+        "values",
+        "The value of the joint distribution function on the layer.",
+        metavar="P...",
+        default=0.9,
+    ),
+    Option(
+        "check_tail",
+        "either",
+        "Fails the cells whose tails are not power laws, with the status outside_assumptions.",
+        default=True,
+        section="Method",
+    ),
+    Option(
+        "threshold",
+        "values",
+        "The quantile at which the range of k ends. By default it is 1 - 2.4 / sqrt(n).",
+        metavar="Q...",
+        section="Method",
+    ),
+    *RECORD,
+    *INTERVAL,
+)
 def critical_layer_level(
     dataset: xr.Dataset,
     names: Sequence[Hashable],
@@ -36,24 +64,46 @@ def critical_layer_level(
     probability: PerCell | Sequence[float],
     alpha: PerCell | Sequence[float] = 0.9,
     check_tail: bool = True,
-    **options: Unpack[LayerOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The level that each variable passes with `probability`, given that the joint distribution is `alpha`.
+    """How high each of several variables gets, given that together they lie on a critical layer.
 
-    x = X(n - k_U) (k / (n p))^(ξ / ρ), with Hill's ξ, and ρ = log 2 / log(2 - χ) from the tail dependence of
-    the pairs: equations 4, 7 and 8 of Di Bernardino and Palacios-Rodríguez (2016), "Estimation of extreme
-    quantiles conditioning on multivariate critical layers". `univariate_level` ignores the other variables.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
-    The copula must be Archimedean, and each tail a power law. A cell that does not show such tails is NaN
-    with the status `outside_assumptions`, unless `check_tail=False`.
+    Returns
+    -------
+    Dataset
+        `return_level` along the dimension `variable`, `univariate_level`, which ignores the other
+        variables, the indices `xi` and `rho`, and each cell's `status`.
 
+    Notes
+    -----
+    The copula must be Archimedean, and each tail a power law. With Hill's ξ, and χ the tail dependence of
+    the pairs, the level is
+
+        x = X(n - k_U) (k / (n p))^(ξ / ρ),  where ρ = log 2 / log(2 - χ)
+
+    References
+    ----------
+    Di Bernardino and Palacios-Rodríguez (2016), Estimation of extreme quantiles conditioning on
+    multivariate critical layers, Environmetrics 27(3), 158-168, equations 4, 7 and 8.
+
+    Examples
+    --------
     >>> rain = np.random.default_rng(0).random((3, 5000)) ** -0.5
     >>> gauges = xr.Dataset({"a": ("time", rain[0] + rain[1]), "b": ("time", rain[0] + rain[2])})
     >>> levels = critical_layer_level(gauges, ["a", "b"], alpha=0.9, probability=1e-4)
     >>> bool((levels.return_level < levels.univariate_level).all())
     True
     """
-    chosen = given(options, LayerOptions, "critical_layer_level")
+    chosen = given(options, tail=tail, months=months, threshold=threshold, ci=ci)
     if not is_several(names) or len({str(name) for name in names}) < max(len(names), 2):
         raise ValueError(
             f"names takes two or more different variables, such as ['a', 'b'], not {names!r:.60}"

@@ -3,27 +3,58 @@
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.multivariate.fitting import JointOptions, PairData
-from xext_failure.api.multivariate.targets import Target
+from xext_failure.api.multivariate.fitting import JOINT_OPTIONS, PairData
+from xext_failure.api.multivariate.targets import TARGETS, JointTarget
+from xext_failure.api.public import public
 from xext_failure.estimators.joint.events import change
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
 from xext_failure.grid.cells import map_cells, on_grid
 from xext_failure.grid.metadata import describe
-from xext_failure.grid.options.checks import along, given, numbers
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    Tails,
+    Thresholds,
+    Window,
+    along,
+    given,
+    numbers,
+)
 from xext_failure.grid.options.intervals import interval_of, interval_settings
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record
+from xext_failure.option import Option
 from xext_failure.series.batches import Estimator, Output
 from xext_failure.series.intervals import PERIOD, PROBABILITY, RATIO, level_quantity
 
 _FUTURE_SEED = 2**40  # added to the seed, so that the two periods draw different years
 
 
+@public(
+    Option(
+        "future",
+        "paths",
+        "The same variables in the other period.",
+        type="Dataset",
+        metavar="FILES...",
+        is_list=True,
+        section="Variables",
+    ),
+    Option(
+        "joint_return_period",
+        "values",
+        "Defines the event as the one that is this rare today, with x and y equally rare. The other "
+        "targets may define it instead.",
+        metavar="YEARS...",
+    ),
+    *TARGETS,
+    *JOINT_OPTIONS,
+)
 def failure_change(
     present: xr.Dataset,
     future: xr.Dataset,
@@ -35,24 +66,53 @@ def failure_change(
     level: Any = None,
     probability: Any = None,
     method: str | None = None,
-    **options: Unpack[JointOptions],
+    margins: str | None = None,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Define a compound event in `present`, and find how often `future` passes the same two levels.
+    """Define a compound event in one period, and find how often another period passes the same two levels.
 
-    `joint_return_period=10` is the event that comes once in 10 years today, with x and y equally rare. The
-    targets of `failure_probability` work too, as do its methods and options. `frequency_ratio` is events a
-    year in the future over those today: log(1 - 1/T_future) / log(1 - 1/T_present).
+    Parameters
+    ----------
+    present : Dataset
+        The variables of the present, with a time dimension and any others. It is the object before
+        `.xext`.
 
-    With `ci=`, each replicate resamples both periods: it finds today's levels again, and asks them of its own
-    future.
+    Returns
+    -------
+    Dataset
+        `frequency_ratio`, the two levels, `joint_return_period_present` and
+        `joint_return_period_future`, and each cell's `status`.
 
+    Notes
+    -----
+    `frequency_ratio` is the number of events a year in the future over that of today:
+
+        log(1 - 1 / T_future) / log(1 - 1 / T_present)
+
+    With `ci`, each replicate resamples both periods. It finds today's levels again, and applies them to its
+    own future.
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 3.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> today = simulate.dataset(simulate.gaussian(0.5), cells=1, steps=10_000)
     >>> result = failure_change(today, today + 1, "x", "y", joint_return_period=10)
     >>> bool(result.joint_return_period_future < 5)
     True
     """
-    chosen = given(options, JointOptions, "failure_change")
+    chosen = given(
+        options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci
+    )
     if not isinstance(future, xr.Dataset):
         raise ValueError(f"future takes a Dataset with the same variables as the present, not {future!r:.60}")
     kind, targets, settings = _event(joint_return_period, return_period, level, probability)
@@ -94,7 +154,7 @@ def _event(joint: Any, *marginal: Any) -> tuple[change.EventKind, dict[str, Any]
             "and probability=(p1, p2)"
         )
     if joint is None:
-        target = Target.of(*marginal)
+        target = JointTarget.of(*marginal)
         return target.kind, target.parameters, target.settings
     if isinstance(joint, tuple):
         raise ValueError("joint_return_period= takes one period or a list; return_period= takes a pair")

@@ -1,20 +1,32 @@
 """How often two variables are extreme together."""
 
 from collections.abc import Hashable
-from typing import Any, Unpack
+from typing import Any
 
 import xarray as xr
 
-from xext_failure.api.multivariate.fit import source_of
-from xext_failure.api.multivariate.fitting import JointOptions, PairFacts
-from xext_failure.api.multivariate.methods import JOINT_METHODS
-from xext_failure.api.multivariate.targets import Target
+from xext_failure.api.multivariate.fit import data_or_fit
+from xext_failure.api.multivariate.fitting import JOINT_OPTIONS, PairDescription
+from xext_failure.api.multivariate.targets import TARGETS, JointTarget
+from xext_failure.api.public import public
 from xext_failure.estimators.joint.events.failure import Failure
-from xext_failure.grid.options.checks import given
+from xext_failure.estimators.joint.methods import JOINT_METHODS
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    Tails,
+    Thresholds,
+    Window,
+    given,
+)
+from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.intervals import COEFFICIENT, PERIOD, PROBABILITY, RATIO, level_quantity
 
 
+@public(
+    *TARGETS, Option("kendall", "switch", "Adds the Kendall probability and return period."), *JOINT_OPTIONS
+)
 def failure_probability(
     dataset: xr.Dataset,
     x: Hashable | None = None,
@@ -25,25 +37,57 @@ def failure_probability(
     probability: Any = None,
     method: str | None = None,
     kendall: bool = False,
-    **options: Unpack[JointOptions],
+    margins: str | None = None,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The probability per time step that x and y both pass their levels, and the return period of that.
+    """How often two variables pass their levels together, in every cell.
 
-    Give the levels as one of `return_period=(Tx, Ty)`, `level=(x, y)` and `probability=(p1, p2)`. Each may be
-    a number, a list or a DataArray. `method` is `auto` (the default), `empirical`, `gpd`, `structure`,
-    `structure_gpd`, `conditional`, `copula_pot`, `exponent_measure` or `acer`; see Cai, Fougères and
-    Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 3. `joint_return_period` counts events, not steps:
-    1 / (1 - (1 - p)^(n0 θ)). `kendall=True` adds the Kendall probability and return period. A saved
-    fit of the pair may stand in for the data, and then needs no names.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others, or a saved fit of the pair, which needs no
+        names. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        The `probability` per time step that both fail, `joint_return_period` in years, the two levels
+        with their own probabilities and periods, `or_return_period` for either failing, and each cell's
+        `status`.
+
+    Notes
+    -----
+    The return period counts events and not steps. With p the probability per step, n steps in a year and θ
+    the extremal index of the joint failures, it is
+
+        T = 1 / (1 - (1 - p)^(n θ))
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 3.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> risk = grid.xext.failure_probability("rain", "wind", return_period=(10, 10))
     >>> bool(risk.joint_return_period.min() >= 10)
     True
     """
-    target = Target.of(return_period, level, probability)
-    source = source_of(dataset, x, y, method, given(options, JointOptions, "failure_probability"))
+    target = JointTarget.of(return_period, level, probability)
+    source = data_or_fit(
+        dataset,
+        x,
+        y,
+        method,
+        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci),
+    )
     pair = source.pair
     if target.kind == "return_period" or pair.per_year:
         source.require_years()
@@ -56,12 +100,12 @@ def failure_probability(
             for name, one in outputs.items()
             if one.units not in ("year", "year-1") or name.startswith("level")
         }
-    question, depth = Failure(target.kind, pair.signs, kendall), target.depth(pair.per_year, pair.window)
+    statistic, depth = Failure(target.kind, pair.signs, kendall), target.depth(pair.per_year, pair.window)
     title = "Joint failure probability"
-    return source.ask(title, question, outputs, target.parameters, depth=depth, **target.settings)
+    return source.evaluate(title, statistic, outputs, target.parameters, depth=depth, **target.settings)
 
 
-def _outputs(pair: PairFacts, kendall: bool) -> dict[str, Output]:
+def _outputs(pair: PairDescription, kendall: bool) -> dict[str, Output]:
     (x, y), units, signs = pair.names, pair.units, pair.signs
     near = " within the window" if pair.window > 1 else ""
     outputs = {

@@ -3,22 +3,71 @@
 import pickle
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import cloudpickle
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.multivariate.fitting import JointOptions, PairData
-from xext_failure.api.multivariate.methods import JOINT_METHODS
+from xext_failure.api.methods import SMOOTH_METHODS, method_option
+from xext_failure.api.multivariate.fitting import JOINT_OPTIONS, PairData
+from xext_failure.api.public import public
 from xext_failure.estimators.joint.events import failure_set
-from xext_failure.grid.options.checks import PerCell, along, given, is_several, numbers, refuse
+from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    PerCell,
+    Tails,
+    Thresholds,
+    Window,
+    along,
+    given,
+    is_several,
+    numbers,
+    refuse,
+)
+from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.intervals import PERIOD, PROBABILITY, RATIO
 
 Values = PerCell | Sequence[float]
 
 
+@public(
+    Option(
+        "fails",
+        "python",
+        "The rule `fails(x, y, **args)`. It takes NumPy arrays in the data's units, and is true where"
+        " they cause a failure. It must be increasing: where it holds, it holds for more extreme "
+        "values too. A cell where it is not gets the status `outside_assumptions`.",
+        type="callable",
+    ),
+    Option(
+        "args",
+        "python",
+        "Further arguments of the rule. Each is a number, a list, which adds a dimension, or a "
+        "DataArray with a value for each cell.",
+        type="dict",
+    ),
+    Option(
+        "weights",
+        "values",
+        "The weights a and b of the rule a x + b y > level.",
+        in_python="It stands in place of `fails`.",
+        type="tuple of float",
+        metavar="A B",
+    ),
+    Option(
+        "level",
+        "values",
+        "The level of that rule. A list adds a dimension to the result, and the value may differ from"
+        " cell to cell.",
+        metavar="LEVEL...",
+    ),
+    *JOINT_OPTIONS,
+    method_option(JOINT_METHODS, DEFAULT_METHOD, [*SMOOTH_METHODS, "exponent_measure"]),
+)
 def failure_set_probability(
     dataset: xr.Dataset,
     x: Hashable,
@@ -29,19 +78,44 @@ def failure_set_probability(
     weights: Sequence[float] | None = None,
     level: Values | None = None,
     method: str | None = None,
-    **options: Unpack[JointOptions],
+    margins: str | None = None,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The probability per time step that `fails(x, y, **args)` is true, and the return period of that.
+    """How often two variables together meet a failure rule, such as a weighted sum that passes a level.
 
-    The rule takes NumPy arrays in the data's units. It must be increasing: where it holds, it holds for more
-    extreme values too. A cell where it does not gets NaN and the status `outside_assumptions`. Each of `args`
-    is a number, a list (which adds a dimension) or a DataArray with a value for each cell.
-    `weights=(a, b), level=h` is the rule a x + b y > h.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
-    The set's edge is traced through the fitted margins, and the joint survival function S of `method` (`auto`
-    or `copula_pot`) is summed beyond it: P = Σ S(p1[j + 1], p2[j]) - S(p1[j], p2[j]). `exponent_measure` is
-    the estimator of Ferreira (2006), Topics on Multivariate and Infinite-Dimensional Extremes, part A.
+    Returns
+    -------
+    Dataset
+        The `probability` of failure per time step, its `return_period` in years, the number of failures
+        in the record, and each cell's `status`.
 
+    Notes
+    -----
+    The edge of the set is traced through the fitted margins, as points (p1[j], p2[j]) of marginal
+    probabilities. The joint survival function S is then summed beyond it:
+
+        P = Σ S(p1[j + 1], p2[j]) - S(p1[j], p2[j])
+
+    The method `exponent_measure` is Ferreira's estimator, which inflates the sample and counts its
+    failures.
+
+    References
+    ----------
+    Ferreira (2006), Topics on multivariate and infinite-dimensional extremes, a talk at Extremes Day,
+    University of Lisbon, part A.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> risk = grid.xext.failure_set_probability(
@@ -50,7 +124,13 @@ def failure_set_probability(
     >>> bool(risk.probability.max() < 0.01)
     True
     """
-    source = PairData.of(dataset, x, y, method, given(options, JointOptions, "failure_set_probability"))
+    source = PairData.of(
+        dataset,
+        x,
+        y,
+        method,
+        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci),
+    )
     record, name = source.record, source.options["method"]
     if record.timeline.has_years:
         record.require_years()
@@ -69,15 +149,15 @@ def failure_set_probability(
     elif source.dependence.method.smooth:
         estimator = failure_set.integrated
     else:
-        usable = ", ".join(other for other, one in JOINT_METHODS.items() if one.smooth)
+        usable = ", ".join(SMOOTH_METHODS)
         raise ValueError(f"method={name!r} only handles corner sets: use {usable} or exponent_measure")
     outputs = _outputs(record.label(0), record.label(1))
     if not record.timeline.has_years:
         outputs = {key: output for key, output in outputs.items() if "year" not in (output.units or "")}
     targets = {failure_set.ARGUMENT_PREFIX + key: value for key, value in arguments.items()}
     settings |= {f"rule_{key}": value for key, value in (args or {}).items()}
-    question = failure_set.FailureSet(_as_it_is_now(fails), record.signs, estimator)
-    return source.ask("Failure set probability", question, outputs, targets, None, 1.0, **settings)
+    statistic = failure_set.FailureSet(_as_it_is_now(fails), record.signs, estimator)
+    return source.evaluate("Failure set probability", statistic, outputs, targets, None, 1.0, **settings)
 
 
 def _outputs(x: str, y: str) -> dict[str, Output]:

@@ -1,40 +1,70 @@
-"""The fit of a pair, to save and ask later."""
+"""The fit of a pair, to save and evaluate later."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.multivariate.fitting import PairData, PairFacts, PairOptions
-from xext_failure.api.multivariate.methods import DEFAULT_METHOD
-from xext_failure.api.univariate.fitting import fit_outputs
-from xext_failure.estimators.joint import storage as pair_fit
-from xext_failure.estimators.joint import windows
+from xext_failure.api.methods import method_option
+from xext_failure.api.multivariate.fitting import PAIR_OPTIONS, PairData, PairDescription
+from xext_failure.api.public import public
+from xext_failure.estimators.joint import storage, windows
+from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.methods.auto.nodes import SHARES
 from xext_failure.estimators.margins.marginal import KNOTS
-from xext_failure.estimators.margins.method import MARGIN_METHODS, Margin
+from xext_failure.estimators.margins.methods import MARGIN_METHODS
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.cells import map_fit
-from xext_failure.grid.options.checks import choose, given
+from xext_failure.grid.options.checks import Months, Tails, Thresholds, Window, choose, given
 from xext_failure.grid.saved import SavedFit, is_fit, mark_as_fit
 from xext_failure.series.batches import Output
 
 
+@public(*PAIR_OPTIONS, method_option(JOINT_METHODS, DEFAULT_METHOD, ["auto"]))
 def fit(
     dataset: xr.Dataset,
     x: Hashable,
     y: Hashable,
     *,
     method: str = DEFAULT_METHOD,
-    **options: Unpack[PairOptions],
+    margins: str | None = None,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Fit a pair once. The result survives netCDF and Zarr, and answers as the data would.
+    """Fit a pair of variables, to save and to evaluate later without the data.
 
-    It takes `failure_probability` and `return_curve`. Only `auto` can be saved: the other methods go back to
-    the record for each target.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        The two margins, the dependence and the `status` of each cell. It can be saved as netCDF or
+        Zarr, and it takes `failure_probability` and `return_curve`.
+
+    Notes
+    -----
+    The dependence is stored as a table of the joint probability at the marginal probabilities of its nodes:
+
+        log P(both fail), where x fails with probability 2^-i and y with 2^-j
+
+    Only `auto` can be saved, because the other methods go back to the record for each target.
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 3.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> asked = grid.xext.fit("rain", "wind").xext.failure_probability(return_period=(10, 50))
@@ -42,7 +72,13 @@ def fit(
     >>> asked.probability.equals(direct.probability)
     True
     """
-    data = PairData.of(dataset, x, y, method, given(options, PairOptions, "fit"))
+    data = PairData.of(
+        dataset,
+        x,
+        y,
+        method,
+        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold),
+    )
     pair = data.pair
     if pair.method != "auto":
         raise ValueError(
@@ -58,9 +94,11 @@ def fit(
     }
     if pair.window > 1:
         axes["chance"] = _axis("chance", windows.CHANCES, f"chance per step that {pair.names[1]} fails")
-    question, outputs = partial(pair_fit.to_arrays, signs=pair.signs), _outputs(pair, data.margin)
+    statistic, outputs = partial(storage.to_arrays, signs=pair.signs), _outputs(pair, data.margin)
     facts: dict[str, Any] = {"name_x": pair.names[0], "name_y": pair.names[1], "window_steps": pair.window}
-    result = data.ask("Joint tail fit", question, outputs, {}, axes, steps_per_year=pair.per_year, **facts)
+    result = data.evaluate(
+        "Joint tail fit", statistic, outputs, {}, axes, steps_per_year=pair.per_year, **facts
+    )
     return mark_as_fit(result, "pair", pair.units)
 
 
@@ -68,7 +106,7 @@ def _axis(dim: str, values: Any, long_name: str) -> xr.DataArray:
     return xr.DataArray(values, dims=dim, attrs={"long_name": long_name, "units": "1"})
 
 
-def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
+def _outputs(pair: PairDescription, margin: Margin) -> dict[str, Output]:
     outputs = {
         "log_probability": Output(
             "log of the joint probability per step", "1", ("node_x", "node_y"), np.float32
@@ -76,7 +114,7 @@ def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
         "joint_extremal_index": Output("extremal index of the joint failures"),
     }
     for suffix, name, units in zip("xy", pair.names, pair.units, strict=True):
-        own = fit_outputs(margin, units) | {
+        own = margin.method.outputs(units) | {
             "rare_extremal_index": Output("extremal index of rare levels"),
             "knot_level": Output("frequent level", units, ("knot",)),
             "knot_probability": Output("chance per step of the frequent level", dims=("knot",)),
@@ -92,16 +130,16 @@ def _outputs(pair: PairFacts, margin: Margin) -> dict[str, Output]:
 
 
 @dataclass(frozen=True)
-class PairFit:
+class SavedPair:
     """A saved fit, which answers in place of `PairData`."""
 
     saved: SavedFit
 
     @property
-    def pair(self) -> PairFacts:
+    def pair(self) -> PairDescription:
         attrs = self.saved.attrs
         names, window = [attrs["name_x"], attrs["name_y"]], int(attrs["window_steps"])
-        return PairFacts(
+        return PairDescription(
             names, self.saved.units, self.saved.signs, "auto", window, attrs.get("steps_per_year")
         )
 
@@ -111,10 +149,10 @@ class PairFit:
                 "a return period needs years, and this fit has none: fit again with obs_per_year="
             )
 
-    def ask(
+    def evaluate(
         self,
         title: str,
-        question: pair_fit.Question,
+        statistic: storage.PairStatistic,
         outputs: Mapping[str, Output],
         targets: Mapping[str, Any],
         axes: Mapping[str, xr.DataArray] | None = None,
@@ -135,25 +173,25 @@ class PairFit:
             raise ValueError(
                 f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again"
             )
-        function = partial(pair_fit.answer, margin=margin, signs=pair.signs, question=question)
+        function = partial(storage.answer, margin=margin, signs=pair.signs, statistic=statistic)
         result = map_fit(fit, pair.units, function, outputs, targets, axes or {})
         return self.saved.describe(result, f"{title} of {pair.names[0]} and {pair.names[1]}", **settings)
 
 
-def source_of(
+def data_or_fit(
     dataset: xr.Dataset,
     x: Hashable | None,
     y: Hashable | None,
     method: str | None,
     options: Mapping[str, Any],
-) -> PairData | PairFit:
+) -> PairData | SavedPair:
     if not is_fit(dataset):
         if x is None or y is None:
             raise ValueError(
                 f"name the two variables, x and y, from {', '.join(map(str, dataset.data_vars))}"
             )
         return PairData.of(dataset, x, y, method, options)
-    saved = PairFit(
+    saved = SavedPair(
         SavedFit.open(dataset, "pair", {"method": None if method == "auto" else method, **options})
     )
     if (x, y) != (None, None) and [str(x), str(y)] != list(saved.pair.names):

@@ -1,4 +1,4 @@
-"""What the calls on a fitted pair share: checking the methods and options, and mapping a question."""
+"""What the calls on a fitted pair share: checking the methods and options, and mapping a statistic."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,33 +7,55 @@ from typing import Any
 
 import xarray as xr
 
-from xext_failure.api.multivariate.methods import DEFAULT_METHOD, JOINT_METHODS, MethodOptions, dependence_of
-from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, MarginOptions, margin_of
+from xext_failure.api.methods import (
+    JOINT_METHOD,
+    JOINT_METHOD_OPTIONS,
+    MARGIN_METHOD_OPTIONS,
+    SMOOTH_METHODS,
+    dependence_of,
+    margin_of,
+)
 from xext_failure.estimators.joint.method import Dependence
+from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.model import PairModel
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
-from xext_failure.estimators.joint.storage import Question
-from xext_failure.estimators.margins.method import Margin
+from xext_failure.estimators.joint.storage import PairStatistic
+from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
-from xext_failure.grid.options.checks import IntervalOptions, RecordOptions, WindowOptions
 from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.shared import INTERVAL, RECORD, THRESHOLD, WINDOW, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_from
+from xext_failure.option import Option
 from xext_failure.series.batches import Arrays, Estimator, Output
 from xext_failure.series.sample import Sample
 
-
-class PairOptions(RecordOptions, WindowOptions, MarginOptions, MethodOptions, total=False):
-    margins: str  # the margin method; default "decluster"
-
-
-class JointOptions(PairOptions, IntervalOptions, total=False):
-    pass
+MARGINS = Option(
+    "margins",
+    "text",
+    "The method that fits each variable alone, as for return levels.",
+    default=DEFAULT_MARGINS,
+    words=tuple(MARGIN_METHODS),
+    section="Method",
+)
+PAIR_OPTIONS = (
+    X,
+    Y,
+    JOINT_METHOD,
+    MARGINS,
+    *THRESHOLD,
+    *JOINT_METHOD_OPTIONS,
+    *MARGIN_METHOD_OPTIONS,
+    WINDOW,
+    *RECORD,
+)
+JOINT_OPTIONS = (*PAIR_OPTIONS, *INTERVAL)
 
 
 @dataclass(frozen=True)
-class PairFacts:
+class PairDescription:
     """What a call needs to know about a pair, be it data or a saved fit."""
 
     names: Sequence[str]
@@ -45,7 +67,7 @@ class PairFacts:
 
     def require_smooth(self, purpose: str) -> None:
         if not JOINT_METHODS[self.method].smooth:
-            smooth = " or ".join(name for name, one in JOINT_METHODS.items() if one.smooth)
+            smooth = " or ".join(SMOOTH_METHODS)
             raise ValueError(
                 f"{purpose} needs a smooth surface, which method={self.method!r} lacks: use {smooth}"
             )
@@ -70,27 +92,27 @@ class PairData:
         return cls(record, margin, dependence, {"method": method, "margins": margin.name, **options})
 
     @property
-    def pair(self) -> "PairFacts":
+    def pair(self) -> "PairDescription":
         record = self.record
         names, units = [record.label(v) for v in (0, 1)], [record.units(v) for v in (0, 1)]
         window = sum(record.timeline.window) + 1
         per_year = record.timeline.calendar.most_per_year if record.timeline.has_years else None
-        return PairFacts(names, units, record.signs, self.options["method"], window, per_year)
+        return PairDescription(names, units, record.signs, self.options["method"], window, per_year)
 
     def require_years(self) -> None:
         self.record.require_years()
 
-    def ask(
+    def evaluate(
         self,
         title: str,
-        question: Question,
+        statistic: PairStatistic,
         outputs: Mapping[str, Output],
         targets: Mapping[str, Any],
         axes: Mapping[str, xr.DataArray] | None = None,
         depth: float = 1.0,
         **settings: Any,
     ) -> xr.Dataset:
-        """Fit each cell and ask it a question, which needs the top `depth` of each series ranked."""
+        """Fit each cell and evaluate a statistic, which needs the top `depth` of each series ranked."""
         record, interval = self.record, interval_of(self.options, self.record)
         thresholds, share = threshold_parameters(self.options, record, DEPENDENCE_QUANTILE)
         depth = max(depth, share, self.dependence.method.depth)
@@ -98,7 +120,9 @@ class PairData:
             depth = 1.0
         elif interval:  # a replicate may hold fewer of the record's extremes than the record does
             depth = min(1.3 * depth + 0.03, 1.0)
-        function = partial(_fit_and_ask, margin=self.margin, dependence=self.dependence, question=question)
+        function = partial(
+            _fit_and_evaluate, margin=self.margin, dependence=self.dependence, statistic=statistic
+        )
         result = map_cells(
             record, Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes
         )
@@ -111,7 +135,7 @@ class PairData:
         return describe(result, record, f"{title} of {record.label(0)} and {record.label(1)}", settings)
 
 
-def _fit_and_ask(
-    sample: Sample, parameters: Arrays, margin: Margin, dependence: Dependence, question: Question
+def _fit_and_evaluate(
+    sample: Sample, parameters: Arrays, margin: Margin, dependence: Dependence, statistic: PairStatistic
 ) -> Arrays:
-    return question(sample, PairModel.of(sample, parameters, margin, dependence), parameters)
+    return statistic(sample, PairModel.of(sample, parameters, margin, dependence), parameters)

@@ -1,19 +1,48 @@
 """Every pair of levels with one joint return period."""
 
 from collections.abc import Hashable, Sequence
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.multivariate.fit import source_of
-from xext_failure.api.multivariate.fitting import JointOptions
+from xext_failure.api.methods import (
+    SMOOTH_METHODS,
+    method_option,
+)
+from xext_failure.api.multivariate.fit import data_or_fit
+from xext_failure.api.multivariate.fitting import JOINT_OPTIONS
+from xext_failure.api.public import public
 from xext_failure.estimators.joint.events.curves import Curve
-from xext_failure.grid.options.checks import PerCell, along, given, periods, whole_number
+from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    PerCell,
+    Tails,
+    Thresholds,
+    Window,
+    along,
+    given,
+    periods,
+    whole_number,
+)
+from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.intervals import level_quantity
 
 
+@public(
+    Option(
+        "return_period",
+        "values",
+        "The joint return period of the curve, in years. A list adds a dimension.",
+        metavar="YEARS...",
+    ),
+    Option("n_points", "integer", "The number of points along the curve.", default=61),
+    *JOINT_OPTIONS,
+    method_option(JOINT_METHODS, DEFAULT_METHOD, SMOOTH_METHODS),
+)
 def return_curve(
     dataset: xr.Dataset,
     x: Hashable | None = None,
@@ -22,15 +51,42 @@ def return_curve(
     *,
     method: str | None = None,
     n_points: int = 61,
-    **options: Unpack[JointOptions],
+    margins: str | None = None,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The levels (`level_x`, `level_y`) along `point` that are passed together once in T years.
+    """The pairs of levels that are passed together once in T years.
 
-    Along the curve x grows more extreme and y less. (`design_x`, `design_y`) is its point of greatest joint
-    density at which both are high: the most likely design event of Salvadori, De Michele and Durante (2011),
-    Hydrol. Earth Syst. Sci. 15. `method` is `auto` or `copula_pot`.
-    A saved fit may stand in for the data.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others, or a saved fit of the pair, which needs no
+        names. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `level_x` and `level_y` along the dimension `point`, where x grows more extreme and y less.
+        `design_x` and `design_y` are the most likely design event: the point of greatest joint density
+        at which both are high. Each cell has a `status`.
+
+    Notes
+    -----
+    The curve holds the levels (a, b) for which
+
+        P(at some step of a year, x > a and y > b) = 1 / T
+
+    References
+    ----------
+    Salvadori, De Michele and Durante (2011), On the return period and design in a multivariate framework,
+    Hydrology and Earth System Sciences 15.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> dict(grid.xext.return_curve("rain", "wind", 100).level_x.sizes)
@@ -41,7 +97,13 @@ def return_curve(
     target = along(
         periods(return_period), "return_period", {"long_name": "joint return period", "units": "year"}
     )
-    source = source_of(dataset, x, y, method, given(options, JointOptions, "return_curve"))
+    source = data_or_fit(
+        dataset,
+        x,
+        y,
+        method,
+        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci),
+    )
     source.require_years()
     pair, curve = source.pair, Curve(whole_number("n_points", n_points, 3, 10_000), source.pair.signs)
     pair.require_smooth("a return curve")
@@ -58,4 +120,4 @@ def return_curve(
     point = xr.DataArray(
         np.arange(n_points, dtype=np.int32), dims="point", attrs={"long_name": "point of the curve"}
     )
-    return source.ask("Return curve", curve, outputs, {"target": target}, {"point": point})
+    return source.evaluate("Return curve", curve, outputs, {"target": target}, {"point": point})

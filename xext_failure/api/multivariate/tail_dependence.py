@@ -1,13 +1,14 @@
 """How strongly the extremes of two variables depend on each other."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xext_failure.api.public import public
 from xext_failure.estimators.joint.eta import ETA_ESTIMATORS
 from xext_failure.estimators.joint.pickands import PICKANDS_ESTIMATORS
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
@@ -15,27 +16,23 @@ from xext_failure.estimators.joint.tail_dependence import summarise
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
-    IntervalOptions,
-    RecordOptions,
-    ThresholdOptions,
-    WindowOptions,
+    IntervalForm,
+    Months,
+    Tails,
+    Thresholds,
+    Window,
     given,
     numbers,
     one_of,
 )
 from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.shared import INTERVAL, RECORD, THRESHOLD, WINDOW, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_from
+from xext_failure.option import Option
 from xext_failure.series.batches import Estimator, Output
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import COEFFICIENT, Quantity
-
-
-class DependenceOptions(RecordOptions, WindowOptions, ThresholdOptions, IntervalOptions, total=False):
-    pickands_estimator: str  # "pickands", "cfg" or "tail"
-    t: Sequence[float]  # where A is wanted; default 0, 0.05, ..., 1
-    ratio: Sequence[float]  # where L and Sibuya's function are wanted
-
 
 _OUTPUTS = {
     "eta": Output("coefficient of tail dependence", dims=("estimator",), quantity=COEFFICIENT),
@@ -51,25 +48,85 @@ _T = np.arange(21) / 20
 _RATIOS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 
 
+@public(
+    X,
+    Y,
+    Option(
+        "t",
+        "values",
+        "The points at which the Pickands function is wanted. By default they are 0, 0.05, ..., 1.",
+        type="list of float",
+        is_list=True,
+    ),
+    Option(
+        "ratio",
+        "values",
+        "The ratios at which L and Sibuya's function are wanted.",
+        type="list of float",
+        is_list=True,
+    ),
+    Option(
+        "pickands_estimator",
+        "text",
+        "The estimator of the Pickands function. The first two use every step, and so suit maxima; "
+        "tail uses the steps above the threshold. The default is tail for a record with several steps"
+        " a year, and otherwise cfg.",
+        words=("pickands", "cfg", "tail"),
+        section="Method",
+    ),
+    *THRESHOLD,
+    WINDOW,
+    *RECORD,
+    *INTERVAL,
+)
 def tail_dependence(
-    dataset: xr.Dataset, x: Hashable, y: Hashable, **options: Unpack[DependenceOptions]
+    dataset: xr.Dataset,
+    x: Hashable,
+    y: Hashable,
+    *,
+    tail: Tails = None,
+    months: Months = None,
+    window: Window = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """η by four estimators, χ and χ-bar above the threshold (default: the 0.9 quantile), and A(t).
+    """How strongly the extremes of two variables depend on each other.
 
-    P(both in their top share p) falls as p^(1/η): η is 1 where extremes strike together however rare, and
-    1/2 under independence. See Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 3.1.1.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
-    `pickands` is A(t), where t weights x. L(a, b) = (a + b) A(a / (a + b)) and Sibuya's function follow from
-    it. `pickands_estimator` is "pickands" (Pickands 1981) or "cfg" (Capéraà, Fougères and Genest 1997,
-    Biometrika 84), which use every step and so suit maxima, or "tail", which uses the steps above the
-    threshold. The default is "tail" for a record with several steps a year, and otherwise "cfg".
+    Returns
+    -------
+    Dataset
+        `eta` by four estimators, `chi` and `chibar` at the threshold (by default the 0.9 quantile), the
+        Pickands function `pickands`, `stable_tail_dependence`, `sibuya`, and each cell's `status`.
 
+    Notes
+    -----
+    η is 1 where extremes strike together however rare they are, and 1/2 under independence. In the Pickands
+    function A(t), t is the weight of x.
+
+        P(both are in their top share p) ∝ p^(1/η)
+        L(a, b) = (a + b) A(a / (a + b))
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 3.1.1.
+
+    Capéraà, Fougères and Genest (1997), Biometrika 84, for the estimator `cfg`.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> grid.xext.tail_dependence("rain", "wind").estimator.values.tolist()
     ['hill_empirical', 'ml_empirical', 'hill_gpd', 'ml_gpd']
     """
-    chosen = given(options, DependenceOptions, "tail_dependence")
+    chosen = given(options, tail=tail, months=months, window=window, threshold=threshold, ci=ci)
     record = _without_t(record_from(dataset, [x, y], chosen))
     interval = interval_of(chosen, record)
     parameters, _ = threshold_parameters(chosen, record, DEPENDENCE_QUANTILE)

@@ -8,8 +8,31 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.estimators.margins.marginal import ANCHOR_PERIOD, TargetKind
-from xext_failure.grid.options.checks import along, for_each, numbers, periods
+from xext_failure.grid.options.checks import (
+    along,
+    for_each,
+    numbers,
+    periods,
+)
+from xext_failure.option import Option
 
+_EACH = "Give one for both variables or one for each. Lists add the dimensions target_x and target_y."
+_target = partial(Option, kind="values", type="tuple of float, list or DataArray")
+TARGETS = (
+    _target(
+        "return_period", help=f"The return periods of the two levels, in years. {_EACH}", metavar="YEARS..."
+    ),
+    _target(
+        "level",
+        help="In place of those, the levels in the data's units. They may differ from cell to cell.",
+        metavar="LEVEL...",
+    ),
+    _target(
+        "probability",
+        help="In place of those, the probabilities per time step of passing them.",
+        metavar="P...",
+    ),
+)
 _CHECKS: dict[TargetKind, Any] = {
     "return_period": periods,
     "level": partial(numbers, "level"),
@@ -18,12 +41,12 @@ _CHECKS: dict[TargetKind, Any] = {
 
 
 @dataclass(frozen=True)
-class Target:
+class JointTarget:
     kind: TargetKind
     values: tuple[Any, ...]  # for x and y: a number, a list or a DataArray
 
     @classmethod
-    def of(cls, return_period: Any, level: Any, probability: Any) -> "Target":
+    def of(cls, return_period: Any, level: Any, probability: Any) -> "JointTarget":
         kinds = zip(_CHECKS, (return_period, level, probability), strict=True)
         given = {kind: value for kind, value in kinds if value is not None}
         if len(given) != 1:

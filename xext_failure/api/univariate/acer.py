@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from xext_failure.api.public import public
 from xext_failure.estimators.acer import functions as acer_functions
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
+    Months,
     PerCell,
-    RecordOptions,
-    ThresholdOptions,
+    Tails,
+    Thresholds,
     along,
     given,
     is_several,
@@ -24,38 +26,92 @@ from xext_failure.grid.options.checks import (
     refuse,
     whole_number,
 )
+from xext_failure.grid.options.shared import CONFIDENCE, RECORD, THRESHOLD, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_from, record_of
+from xext_failure.option import Option
 from xext_failure.series.batches import Arrays, Estimator, Output
 
 Levels = PerCell | Sequence[float]
 
 
-class AcerOptions(RecordOptions, ThresholdOptions, total=False):
-    form: Literal["conditional", "modified"]  # equation 27 (the default), or 31
-    confidence: float  # of the bands; default 0.95
-    n_levels: int  # without level=: how many, from the threshold up to the fourth greatest value; default 20
+_OPTIONS = (
+    Option(
+        "order",
+        "values",
+        "The highest order, or a list of orders.",
+        type="int or list of int",
+        metavar="K...",
+        default=2,
+    ),
+    Option(
+        "level",
+        "values",
+        "The levels in the data's units. By default they run from the threshold to the fourth "
+        "greatest value.",
+        in_python="For a pair, give the levels of x and those of y.",
+        metavar="LEVEL...",
+    ),
+    Option("n_levels", "integer", "The number of levels, where none are given.", default=20),
+    Option(
+        "form",
+        "text",
+        "The form of the function: equation 27 of Naess (2011), or equation 31.",
+        default="conditional",
+        words=("conditional", "modified"),
+        section="Method",
+    ),
+    CONFIDENCE,
+    *THRESHOLD,
+    *RECORD,
+)
 
 
+@public(*_OPTIONS)
 def acer(
     data: xr.DataArray,
     order: int | Sequence[int] = 2,
     *,
     level: Levels | None = None,
-    **options: Unpack[AcerOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The average conditional exceedance rates of orders 1 to `order`, or of a list of orders, with bands.
+    """The average conditional exceedance rates (ACER) of several orders, with bands.
 
-    ε_k(level) = P(a step passes the level | the k - 1 before it did not); see Naess (2011), A note on the
-    bivariate ACER method, NTNU Statistics 1/2011, equations 25-35. Each year is a realisation. The order from
-    which the functions coincide is the one to give to `return_level(method="acer")`.
+    Parameters
+    ----------
+    data : DataArray
+        The variable, with a time dimension and any others. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `acer` along `order` and the levels, its band in `acer_lower` and `acer_upper`, the counts
+        behind it, and each cell's `status`.
+
+    Notes
+    -----
+    The function of order k at a level z is
+
+        ε_k(z) = P(a step passes z | the k - 1 steps before it did not)
+
+    Each year is a realisation. The order from which the functions coincide is the one to give to
+    `return_level(method="acer")`.
+
+    References
+    ----------
+    Naess (2011), A note on the bivariate ACER method, NTNU Statistics 1/2011, equations 25-35.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
     >>> dict(rain.xext.acer(3, level=[10, 20]).acer.sizes)
     {'order': 3, 'level': 2, 'lat': 2, 'lon': 3}
     """
-    checked = given(options, AcerOptions, "acer")
+    checked = given(options, tail=tail, months=months, threshold=threshold)
     record = record_of(data, checked)
 
     def outputs(dims: tuple[str, ...]) -> dict[str, Output]:
@@ -66,6 +122,7 @@ def acer(
     return _map(acer_functions.of_one, record, order, {"": level}, outputs, checked)
 
 
+@public(X, Y, *_OPTIONS)
 def joint_acer(
     dataset: xr.Dataset,
     x: Hashable,
@@ -73,21 +130,43 @@ def joint_acer(
     order: int | Sequence[int] = 2,
     *,
     level: tuple[Levels, Levels] | None = None,
-    **options: Unpack[AcerOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
     """The bivariate ACER functions with bands, at every pair of a level of x and a level of y.
 
-    `alpha`, `beta` and `gamma` are the chances that x, y and both exceed, after k - 1 steps at which neither
-    did. `maxima_cdf` = exp(-(N - k + 1) (α + β - γ)) is the chance that neither exceeds in a year of N steps,
-    and `maxima_cdf_y_given_x` that y does not, given that x does not. See Naess (2011), A note on the
-    bivariate ACER method, NTNU Statistics 1/2011, equations 17-35.
+    Parameters
+    ----------
+    dataset : Dataset
+        The variables, with a time dimension and any others. It is the object before `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `alpha`, `beta` and `gamma` are the probabilities that x, y and both exceed, after k - 1 steps
+        at which neither did. `maxima_cdf` is the probability that neither exceeds in a year, and
+        `maxima_cdf_y_given_x` that y does not, given that x does not. Each cell has a `status`.
+
+    Notes
+    -----
+    For a year of N steps,
+
+        maxima_cdf = exp(-(N - k + 1) (α + β - γ))
+
+    References
+    ----------
+    Naess (2011), A note on the bivariate ACER method, NTNU Statistics 1/2011, equations 17-35.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> dict(grid.xext.joint_acer("rain", "wind", level=([10, 20, 30], 12)).gamma.sizes)
     {'order': 2, 'level_x': 3, 'lat': 2, 'lon': 3}
     """
-    checked = given(options, AcerOptions, "joint_acer")
+    checked = given(options, tail=tail, months=months, threshold=threshold)
     record = record_from(dataset, [x, y], checked)
     if level is not None and not (is_several(level) and len(level) == 2):
         raise ValueError("level= takes a pair, such as ([20, 30], [10, 15]): the levels of x, and those of y")

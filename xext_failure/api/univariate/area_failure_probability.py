@@ -3,37 +3,78 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, FitOptions, margin_of
+from xext_failure.api.methods import margin_of
+from xext_failure.api.public import public
+from xext_failure.api.univariate.fitting import FIT_OPTIONS
 from xext_failure.estimators.areas import probability as area
 from xext_failure.estimators.areas.summary import Summariser
 from xext_failure.estimators.margins.marginal import TargetKind
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
+from xext_failure.estimators.margins.methods import DEFAULT_MARGINS
 from xext_failure.grid.areas import Areas, reduce_areas
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
+    Months,
     PerCell,
-    ThresholdOptions,
+    Tails,
+    Thresholds,
     along,
     given,
     is_several,
     numbers,
     periods,
-    refuse,
 )
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.units import refuse_other_units
+from xext_failure.option import Option
 from xext_failure.series.batches import STATUS, Output
 
 _HORIZONTAL = ("lat", "lon", "latitude", "longitude", "rlat", "rlon", "x", "y")
 
 
+@public(
+    Option(
+        "level",
+        "values",
+        "The level in the data's units. A list adds a dimension to the result, and the value may "
+        "differ from cell to cell.",
+        metavar="LEVEL...",
+    ),
+    Option(
+        "return_period",
+        "values",
+        "In place of a level: each cell fails at its own level of this return period.",
+        metavar="YEARS...",
+    ),
+    Option(
+        "over",
+        "words",
+        "The dimensions that make up the area. By default they are the horizontal ones.",
+        metavar="DIM...",
+    ),
+    Option(
+        "regions",
+        "values",
+        "A mask of the area, or labels that each mark one and give a result along the dimension "
+        "region. Cells without a label are outside.",
+        type="DataArray",
+        metavar="FILE:VARIABLE",
+    ),
+    Option(
+        "skip_unfitted",
+        "switch",
+        "Leaves out a cell that cannot be fitted, which would otherwise fail its area. Cells without "
+        "data or without a level are always left out.",
+    ),
+    *FIT_OPTIONS,
+)
 def area_failure_probability(
     data: xr.DataArray,
     *,
@@ -43,29 +84,47 @@ def area_failure_probability(
     regions: xr.DataArray | None = None,
     method: str = DEFAULT_MARGINS,
     skip_unfitted: bool = False,
-    **options: Unpack[FitOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The `probability` per step that some cell of an area passes its level, and `area_return_period`.
+    """How often a variable passes its level anywhere in an area.
 
-    Give `level=`, or `return_period=` for each cell's own level. `over` names the dimensions of the area.
-    `regions` is a boolean mask, or labels that give a result along `region`. `method` fits the cells.
+    Parameters
+    ----------
+    data : DataArray
+        The variable, with a time dimension and any others. It is the object before `.xext`.
 
-    -log(1 - P) = D Σ -log(1 - p), where p is a cell's own chance, and D is the area's failures over its
-    cells' failures once the levels are lowered into the record: Ferreira (2006), "Topics on multivariate and
-    infinite-dimensional extremes", part B. D may rise with the level, as under asymptotic independence.
+    Returns
+    -------
+    Dataset
+        The `probability` per step that some cell fails, `area_return_period` in years, the
+        probabilities for independent cells and for the weakest cell, and a `status` for each area.
 
-    Cells without data or without a level are left out. A cell that cannot be fitted fails its area, unless
-    `skip_unfitted=True`.
+    Notes
+    -----
+    With p a cell's own probability, the area's probability P follows from
 
+        -log(1 - P) = D Σ -log(1 - p)
+
+    D is the number of the area's failures over that of its cells' failures, once the levels are lowered
+    into the record. It may rise with the level, as it does under asymptotic independence.
+
+    References
+    ----------
+    Ferreira (2006), Topics on multivariate and infinite-dimensional extremes, a talk at Extremes Day,
+    University of Lisbon, part B.
+
+    Examples
+    --------
     >>> surge = xr.DataArray(np.random.default_rng(0).gumbel(size=4000), dims="time").expand_dims(site=5)
     >>> coast = area_failure_probability(surge, return_period=100, over="site", obs_per_year=100)
     >>> round(float(coast.area_return_period))
     100
     """
-    chosen = given(options, FitOptions, "area_failure_probability")
+    chosen = given(options, tail=tail, months=months, threshold=threshold)
     margin, record = margin_of(method, chosen), record_of(data, chosen)
-    if not margin.method.has_threshold:
-        refuse(chosen, ThresholdOptions.__optional_keys__, f"to method={method!r}, which fits annual maxima")
     kind, target = _target(level, return_period, record.units())
     record.require_years("area_failure_probability")
     areas = _areas(record, over, regions)

@@ -2,28 +2,55 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xext_failure.estimators.margins.covariates import CovariateMargin
-from xext_failure.estimators.margins.method import Margin
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.cells import on_grid
-from xext_failure.grid.options.checks import along, numbers, refuse
+from xext_failure.grid.options.checks import (
+    along,
+    numbers,
+    refuse,
+)
 from xext_failure.grid.record import Record
 from xext_failure.grid.time.stamps import Stamps, find_time, read_stamps
-from xext_failure.series.batches import Output
+from xext_failure.option import Option
 from xext_failure.series.compile import Ints
-from xext_failure.series.intervals import Quantity
 
 _ROLES = ("covariates", "scale_covariates")
 
 
-class CovariateOptions(TypedDict, total=False):
-    # "year", a coordinate's name or a named DataArray; a list of those; or a mapping of names to DataArrays
-    covariates: Any  # gev: of the location
-    scale_covariates: Any  # gev: of the log scale
+_series = partial(
+    Option,
+    kind="series",
+    type="str, DataArray, list or dict",
+    metavar="year|FILE:VARIABLE...",
+    section="Method",
+)
+COVARIATES = (
+    _series(
+        "covariates",
+        help="Series on which the location of the GEV depends, such as the year or the global "
+        "mean temperature.",
+        in_python='Give "year", the name of a coordinate or a named DataArray, a list of those, '
+        "or a mapping of names to DataArrays.",
+    ),
+    _series(
+        "scale_covariates", help="Series on which the log of the GEV's scale depends, given in the same way."
+    ),
+)
+AT = Option(
+    "at",
+    "settings",
+    "The value of each covariate at which to answer. A list adds a dimension to the result.",
+    'An example is `{"year": [2020, 2050]}`.',
+    type="dict",
+    metavar="NAME=VALUES...",
+)
 
 
 @dataclass(frozen=True)
@@ -59,25 +86,6 @@ def saved_margin(margin: Margin, attrs: Mapping[str, Any]) -> Margin:
     """The margin with the covariates that a result's attributes name."""
     location, scale = (tuple(attrs.get(role, "").split()) for role in _ROLES)
     return CovariateMargin(margin.name, margin.options, location, scale) if location + scale else margin
-
-
-def covariate_outputs(margin: Margin, units: str | None) -> dict[str, Output]:
-    if not isinstance(margin, CovariateMargin):
-        return {}
-    slopes = {
-        f"{prefix}_{name}": Output(f"change of {what} per unit of {name}", unit, quantity=Quantity())
-        for prefix, what, unit, names in (
-            ("mu", "the location", units, margin.in_location),
-            ("log_sigma", "the log scale", "1", margin.in_scale),
-        )
-        for name in names
-    }
-    return slopes | {
-        "mu": Output("location parameter where the covariates are 0", units),
-        "log_sigma": Output("log of the scale parameter where the covariates are 0"),
-        "likelihood_ratio": Output("twice the log-likelihood gained over the stationary fit"),
-        "p_value": Output("p-value of the likelihood-ratio test against the stationary fit"),
-    }
 
 
 def asked_values(

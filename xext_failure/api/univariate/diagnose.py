@@ -2,19 +2,24 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, FitOptions, fit_outputs, margin_of
+from xext_failure.api.methods import margin_of, method_option
+from xext_failure.api.public import public
+from xext_failure.api.univariate.fitting import FIT_OPTIONS
 from xext_failure.estimators.checks import diagnosis
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
+from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
 from xext_failure.grid.cells import map_cells
 from xext_failure.grid.false_discovery import q_values
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
-    ThresholdOptions,
+    Months,
+    Tails,
+    Thresholds,
     choose,
     given,
     is_several,
@@ -25,49 +30,98 @@ from xext_failure.grid.options.checks import (
 )
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import record_of
+from xext_failure.option import Option
 from xext_failure.series.batches import Estimator, Output
 
 DEFAULT_THRESHOLDS = (0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)
 
 
-class DiagnoseOptions(FitOptions, total=False):
-    thresholds: Sequence[float]  # the quantiles of the stability plot
-    return_period: float  # of the level in the stability plot; default 100
-    lags: int  # of the autocorrelation; default 10, and at most a quarter of the extremes
-    qq_points: int  # default 50
-
-
+@public(
+    *FIT_OPTIONS,
+    method_option(MARGIN_METHODS, DEFAULT_MARGINS, diagnosis.CHECKED_METHODS),
+    Option("significance", "number", "The level of the tests.", default=0.05),
+    Option(
+        "fdr",
+        "words",
+        "Controls the false discovery rate across the whole map, or along the named dimensions.",
+        type="bool, str or list of str",
+        metavar="[DIM...]",
+        may_be_bare=True,
+    ),
+    Option(
+        "thresholds",
+        "values",
+        "The quantiles of the stability plot.",
+        type="list of float",
+        metavar="Q...",
+        is_list=True,
+    ),
+    Option(
+        "return_period",
+        "number",
+        "The return period of the level in the stability plot.",
+        metavar="YEARS",
+        default=100,
+    ),
+    Option(
+        "lags",
+        "integer",
+        "The lags of the autocorrelation, of which at most a quarter of the extremes are used.",
+        default=10,
+    ),
+    Option("qq_points", "integer", "The points of the quantile plot.", default=50),
+)
 def diagnose(
     data: xr.DataArray,
     *,
     method: str = DEFAULT_MARGINS,
     significance: float = 0.05,
     fdr: bool | Hashable | Sequence[Hashable] = False,
-    **options: Unpack[DiagnoseOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """Test the assumptions of `return_level` in every cell: `p_value` and `rejected` along `test`.
+    """Test the assumptions of `return_level` in every cell.
 
-    - `ljung_box`, `cramer_von_mises`, `acf_envelope`: the extremes are serially independent. These are IT1 to
-      IT3 of Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 2.4, on ranks.
-    - `goodness_of_fit`: Anderson-Darling, against samples that are drawn from the model and refitted.
+    Parameters
+    ----------
+    data : DataArray
+        The variable, with a time dimension and any others. It is the object before `.xext`.
+
+    Returns
+    -------
+    Dataset
+        `p_value` and `rejected` along the dimension `test`, the fit, and each cell's `status`. With
+        `fdr`, `rejected` follows the Benjamini-Hochberg `q_value`. The `stability_*`, `qq_*` and `acf*`
+        variables hold the points of the three usual plots.
+
+    Notes
+    -----
+    A test rejects where `p_value <= significance`. Each examines one assumption:
+
+    - `ljung_box`, `cramer_von_mises` and `acf_envelope`: the ranks of the extremes are serially independent.
+    - `goodness_of_fit`: the model holds, by Anderson-Darling against samples that are drawn and refitted.
     - `threshold_stability`: the top half and the top quarter of the extremes follow the same GPD.
     - `trend`: the years' maxima and counts of exceedances do not drift. A rejection sets `nonstationary`.
 
-    `method` is `decluster`, `gpd` or `gev`. `fdr=True`, or the names of dimensions, adds the
-    Benjamini-Hochberg `q_value` of each test across the map, and `rejected` then follows it. The
-    `stability_*`, `qq_*` and `acf*` variables hold the points of the three usual plots.
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 2.4, tests IT1 to IT3.
 
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> warming = xr.DataArray(rng.gumbel(size=4000) + np.linspace(0, 2, 4000), dims="time")
     >>> int(diagnose(warming, obs_per_year=100).rejected.sel(test="trend"))
     1
     """
-    chosen = given(options, DiagnoseOptions, "diagnose")
+    chosen = given(options, tail=tail, months=months, threshold=threshold)
     checked = choose("method", method, diagnosis.CHECKED_METHODS)
     margin, record = margin_of(method, chosen), record_of(data, chosen)
     if not margin.method.has_threshold:
-        unused = (*ThresholdOptions.__optional_keys__, "thresholds", "return_period")
-        refuse(chosen, unused, f"to method={method!r}, which fits annual maxima")
+        refuse(chosen, ("thresholds", "return_period"), f"to method={method!r}, which fits annual maxima")
     if is_several(chosen.get("threshold")):
         raise ValueError("threshold= takes the one quantile to test; thresholds= takes the range to plot")
     record.require_years("diagnose")
@@ -83,7 +137,7 @@ def diagnose(
         number("return_period", chosen.get("return_period", 100), 1),
     )
     parameters, share = threshold_parameters(chosen, record, DEFAULT_QUANTILE)
-    outputs = _outputs(settings, record.units()) | fit_outputs(margin, record.units())
+    outputs = _outputs(settings, record.units()) | margin.method.outputs(record.units())
     depth = max(share, 1 - min(settings.thresholds, default=1))
     estimator = Estimator(partial(diagnosis.diagnose, settings=settings), outputs, depth)
     result = _decide(

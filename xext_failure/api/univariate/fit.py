@@ -1,22 +1,63 @@
-"""The fit of one variable, to save and ask later."""
+"""The fit of one variable, to save and evaluate later."""
 
-from typing import Unpack
+from typing import Any
 
 import xarray as xr
 
-from xext_failure.api.univariate.fitting import DEFAULT_MARGINS, SavedOptions, ask_data
-from xext_failure.grid.options.checks import given
+from xext_failure.api.public import public
+from xext_failure.api.univariate.covariates import COVARIATES
+from xext_failure.api.univariate.fitting import FIT_OPTIONS, evaluate_data
+from xext_failure.estimators.margins.methods import DEFAULT_MARGINS
+from xext_failure.grid.options.checks import (
+    Months,
+    Tails,
+    Thresholds,
+    given,
+)
 from xext_failure.grid.saved import mark_as_fit
 
 
-def fit(data: xr.DataArray, *, method: str = DEFAULT_MARGINS, **options: Unpack[SavedOptions]) -> xr.Dataset:
-    """Fit the tail once. The result survives netCDF and Zarr, and answers without the data.
+@public(*FIT_OPTIONS, *COVARIATES)
+def fit(
+    data: xr.DataArray,
+    *,
+    method: str = DEFAULT_MARGINS,
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit the tail of one variable, to save and to evaluate later without the data.
 
+    Parameters
+    ----------
+    data : DataArray
+        The variable, with a time dimension and any others. It is the object before `.xext`.
+
+    Returns
+    -------
+    Dataset
+        The parameters of each cell, and its `status`. It can be saved as netCDF or Zarr, and it takes
+        `return_level` and `return_period`.
+
+    Notes
+    -----
+    A fit gives the yearly rate λ(z) of the events that pass a level z. The return period of that level is
+
+        T = 1 / (1 - exp(-λ(z)))
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 2.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
     >>> saved = rain.xext.fit()
     >>> saved.xext.return_level(50).return_level.equals(rain.xext.return_level(50).return_level)
     True
     """
-    result = ask_data(data, method, given(options, SavedOptions, "fit"), None)
+    result = evaluate_data(data, method, given(options, tail=tail, months=months, threshold=threshold), None)
     return mark_as_fit(result, "margin", [data.attrs.get("units")])

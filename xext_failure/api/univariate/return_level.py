@@ -1,30 +1,75 @@
 """How high a variable gets, once in T years."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any
 
 import xarray as xr
 
-from xext_failure.api.univariate.fitting import LevelOptions, Question, ask
+from xext_failure.api.public import public
+from xext_failure.api.univariate.fitting import LEVEL_OPTIONS, MarginTarget, evaluate
 from xext_failure.estimators.margins import levels
-from xext_failure.grid.options.checks import PerCell, along, given, periods
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    PerCell,
+    Tails,
+    Thresholds,
+    along,
+    given,
+    periods,
+)
+from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.intervals import level_quantity
 
 
+@public(
+    Option(
+        "return_period",
+        "values",
+        "The return period in years. A list adds a dimension to the result, and the value may differ "
+        "from cell to cell.",
+        metavar="YEARS...",
+    ),
+    *LEVEL_OPTIONS,
+)
 def return_level(
     data: xr.DataArray | xr.Dataset,
     return_period: PerCell | Sequence[float],
     *,
     method: str | None = None,
-    **options: Unpack[LevelOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """The level that the annual maximum passes with probability 1/T, with the fit behind it.
+    """The level that is passed once in T years, in every cell.
 
-    `method` is `decluster` (the default), `extremal_index`, `gpd`, `gev`, `gev_lmoments` or `acer`; see
-    Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), section 2. A saved fit may stand in for
-    the data. `ci=` adds limits. With `covariates=`, a GEV's level is that at the covariate values `at=`.
+    Parameters
+    ----------
+    data : DataArray or Dataset
+        The variable, with a time dimension and any others, or a saved fit of it. It is the object before
+        `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `return_level` in the data's units, the parameters of the fit, and each cell's `status`.
+
+    Notes
+    -----
+    The T-year level z is the one that the annual maximum M passes with probability 1/T:
+
+        P(M > z) = 1 / T
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 2.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> grid = simulate.synthetic_grid(n_lat=2, n_lon=3)
     >>> dict(grid.rain.xext.return_level([10, 100]).return_level.sizes)
@@ -37,5 +82,5 @@ def return_level(
     def output(name: str, units: str | None, sign: float) -> Output:
         return Output(f"return level of {name}", units, quantity=level_quantity(sign))
 
-    question = Question("Return levels", levels.LEVELS, target, axes, output)
-    return ask(data, method, given(options, LevelOptions, "return_level"), question)
+    asked = MarginTarget("Return levels", levels.LEVELS, target, axes, output)
+    return evaluate(data, method, given(options, tail=tail, months=months, threshold=threshold, ci=ci), asked)

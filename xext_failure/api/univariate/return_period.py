@@ -1,29 +1,77 @@
 """How rare a given level is."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any
 
 import xarray as xr
 
-from xext_failure.api.univariate.fitting import LevelOptions, Question, ask
+from xext_failure.api.public import public
+from xext_failure.api.univariate.fitting import LEVEL_OPTIONS, MarginTarget, evaluate
 from xext_failure.estimators.margins import levels
-from xext_failure.grid.options.checks import PerCell, along, given, numbers
+from xext_failure.grid.options.checks import (
+    IntervalForm,
+    Months,
+    PerCell,
+    Tails,
+    Thresholds,
+    along,
+    given,
+    numbers,
+)
+from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.intervals import PERIOD
 
 
+@public(
+    Option(
+        "level",
+        "values",
+        "The level in the data's units. A list adds a dimension to the result, and the value may "
+        "differ from cell to cell.",
+        metavar="LEVEL...",
+    ),
+    *LEVEL_OPTIONS,
+)
 def return_period(
     data: xr.DataArray | xr.Dataset,
     level: PerCell | Sequence[float],
     *,
     method: str | None = None,
-    **options: Unpack[LevelOptions],
+    tail: Tails = None,
+    months: Months = None,
+    threshold: Thresholds = None,
+    ci: IntervalForm = None,
+    **options: Any,
 ) -> xr.Dataset:
-    """1 / P(the annual maximum passes `level`), in years: the inverse of `return_level`.
+    """How rare a given level is, in every cell. It is the inverse of `return_level`.
 
-    A level past the fitted end point gives infinity, with a status. A list of levels adds the dimension
-    `level`. Levels that come from `return_level` keep their dimension under the name `nominal_period`.
+    Parameters
+    ----------
+    data : DataArray or Dataset
+        The variable, with a time dimension and any others, or a saved fit of it. It is the object before
+        `.xext`.
 
+    Returns
+    -------
+    Dataset
+        `return_period` in years, the parameters of the fit, and each cell's `status`. A level past the
+        fitted end point gives infinity, with a status. Levels that come from `return_level` keep their
+        dimension under the name `nominal_period`.
+
+    Notes
+    -----
+    The return period of a level z follows from the distribution of the annual maximum M:
+
+        T = 1 / P(M > z)
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Environmental data: multivariate extreme value theory in practice,
+    Journal de la Société Française de Statistique 154(2), section 2.
+
+    Examples
+    --------
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain
     >>> level = rain.xext.return_level(50).return_level
@@ -40,5 +88,5 @@ def return_period(
     def output(name: str, units: str | None, sign: float) -> Output:
         return Output(f"return period of {name}", "year", quantity=PERIOD)
 
-    question = Question("Return periods", levels.PERIODS, target, axes, output)
-    return ask(data, method, given(options, LevelOptions, "return_period"), question)
+    asked = MarginTarget("Return periods", levels.PERIODS, target, axes, output)
+    return evaluate(data, method, given(options, tail=tail, months=months, threshold=threshold, ci=ci), asked)

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xext_failure.estimators.margins.marginal import Marginal, TargetKind, level_and_chance
-from xext_failure.estimators.margins.method import Margin, rate_of_period
+from xext_failure.estimators.margins.method import rate_of_period
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Calendar, Steps

@@ -10,7 +10,8 @@ from scipy import special
 from xext_failure.estimators.checks import goodness, serial
 from xext_failure.estimators.checks.trend import trend
 from xext_failure.estimators.margins import gev, peaks
-from xext_failure.estimators.margins.method import Fit, Margin, columns, oriented, rate_of_period
+from xext_failure.estimators.margins.method import Fit, columns, rate_of_period
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.sample import Sample
@@ -88,7 +89,7 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     refits = [_refit(sample, order, settings) for order in settings.thresholds]
     if refits:
         found |= {f"stability_{name}": np.stack([one[name] for one in refits], axis=1) for name in refits[0]}
-    return oriented(fit, sign) | found
+    return settings.margin.method.oriented(fit, sign) | found
 
 
 @kernel

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xext_failure.estimators.joint.ranked_pair import Pair, Scale
+from xext_failure.option import Option
 from xext_failure.series.compile import Floats
 from xext_failure.series.ranking import Ranked, exceedances, quantile
 from xext_failure.series.status import CLIPPED_TO_BOUND, FAILURES, TOO_FEW_EXTREMES
@@ -32,6 +33,16 @@ ETA_ESTIMATORS: dict[str, tuple[Callable[[Pair, Ranked, Floats], Floats], Scale]
     "hill_gpd": (_hill, "gpd"),
     "ml_gpd": (_likelihood, "gpd"),
 }
+
+
+ETA = Option(
+    "eta",
+    "text",
+    "The estimator of the coefficient of tail dependence.",
+    default=DEFAULT_ETA,
+    words=tuple(ETA_ESTIMATORS),
+    section="Method",
+)
 
 
 def estimate_eta(pair: Pair, name: str) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.option import Option
 from xext_failure.series.batches import Arrays, Output
 from xext_failure.series.compile import Floats
 
@@ -18,14 +19,16 @@ _PLENTY = 100
 
 @dataclass(frozen=True)
 class JointMethod:
+    summary: str  # for the help of the calls: "<name> <summary>."
     fit: Callable[..., Surface]  # (pair, **options)
-    options: Mapping[str, Any] = field(default_factory=dict)  # its own, with their defaults
+    options: tuple[Option, ...] = ()  # its own
     outputs: Mapping[str, Output] = field(default_factory=dict)  # its own
     # A smooth surface is continuous, monotone and cheap to ask, so Kendall periods and curves can use it.
     # It must itself agree with the record where that holds plenty of joint events.
     smooth: bool = False
     depth: float = 1.0  # the share of each series that must be ranked
     floored: bool = False  # whether its estimate without a window is the least that a window may give
+    check: Callable[..., None] | None = None  # (**options): refuses those that do not go together
 
 
 @dataclass(frozen=True)

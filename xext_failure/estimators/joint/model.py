@@ -11,7 +11,7 @@ from xext_failure.estimators.joint.method import Dependence, Surface
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.margins.clusters import annual_index
 from xext_failure.estimators.margins.marginal import Marginal, interpolate
-from xext_failure.estimators.margins.method import Margin
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample

@@ -10,15 +10,19 @@ from scipy import special
 from xext_failure.estimators.margins import gev
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
 from xext_failure.estimators.margins.method import (
-    MARGIN_METHODS,
+    LEVEL,
     Fit,
-    Margin,
     MarginMethod,
     Threshold,
+    fields,
     mirror_parameters,
 )
+from xext_failure.estimators.margins.methods import MARGIN_METHODS
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.likelihood import Data, Likelihood, dot
+from xext_failure.series.batches import Output
 from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.intervals import Quantity
 from xext_failure.series.loading import Steps
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import (
@@ -52,11 +56,28 @@ class CovariateMargin(Margin):
 
     @property
     def method(self) -> MarginMethod:
+        known = fields(
+            "sigma",
+            "xi",
+            "neg_log_likelihood",
+            mu=Output("location parameter where the covariates are 0", LEVEL),
+            log_sigma=Output("log of the scale parameter where the covariates are 0"),
+            likelihood_ratio=Output("twice the log-likelihood gained over the stationary fit"),
+            p_value=Output("p-value of the likelihood-ratio test against the stationary fit"),
+        )
+        for prefix, what, units, names in (
+            ("mu", "the location", LEVEL, self.in_location),
+            ("log_sigma", "the log scale", "1", self.in_scale),
+        ):
+            known |= {
+                f"{prefix}_{name}": Output(f"change of {what} per unit of {name}", units, quantity=Quantity())
+                for name in names
+            }
         others = ("n_years", "obs_per_year", "neg_log_likelihood", "likelihood_ratio", "p_value")
         return replace(
             MARGIN_METHODS[self.name],
             fit=self._fit,
-            fields=self.coefficients + others,
+            fields={name: known[name] for name in self.coefficients + others},
             likelihood=self._likelihood,
             mirror=partial(mirror_parameters, names=self.coefficients),
         )

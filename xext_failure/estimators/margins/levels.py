@@ -6,14 +6,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from xext_failure.estimators.margins.method import (
-    Fit,
-    Margin,
-    columns,
-    oriented,
-    period_of_rate,
-    rate_of_period,
-)
+from xext_failure.estimators.margins.method import Fit, columns, period_of_rate, rate_of_period
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.margin_limits import Limits
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
 from xext_failure.series.batches import Arrays
@@ -30,9 +24,11 @@ from xext_failure.series.status import (
 
 
 @dataclass(frozen=True)
-class Question:
-    name: str  # of the answer
-    answer: Callable[
+class Statistic:
+    """What is computed from a fit: levels from periods, or periods from levels."""
+
+    name: str
+    value: Callable[
         [StatusOnly, Margin, Fit, Floats, float], Floats
     ]  # (..., columns, (batch, m) targets, sign)
     limits: Callable[[Limits, Floats, float], Floats]  # (..., targets, sign) -> the two, in either order
@@ -66,8 +62,8 @@ def _period_limits(limits: Limits, levels: Floats, sign: float) -> Floats:
     return period_of_rate(limits.of_rate(sign * levels))
 
 
-LEVELS = Question("return_level", _level, _level_limits)
-PERIODS = Question("return_period", _period, _period_limits)
+LEVELS = Statistic("return_level", _level, _level_limits)
+PERIODS = Statistic("return_period", _period, _period_limits)
 
 
 def _flag_below_threshold(cells: StatusOnly, fit: Fit, level: Floats) -> None:
@@ -75,12 +71,12 @@ def _flag_below_threshold(cells: StatusOnly, fit: Fit, level: Floats) -> None:
         cells.flag(level < fit["threshold"], BELOW_THRESHOLD)
 
 
-def _answer(
-    cells: StatusOnly, parameters: Arrays, margin: Margin, fit: Fit, sign: float, question: Question
+def _evaluate(
+    cells: StatusOnly, parameters: Arrays, margin: Margin, fit: Fit, sign: float, statistic: Statistic
 ) -> Arrays:
     rows = _as_rows(parameters, cells.size)
     return {
-        question.name: question.answer(cells, margin, margin.at(columns(fit), rows), rows["target"], sign)
+        statistic.name: statistic.value(cells, margin, margin.at(columns(fit), rows), rows["target"], sign)
     }
 
 
@@ -93,17 +89,17 @@ def from_data(
     parameters: Arrays,
     margin: Margin,
     sign: float,
-    question: Question | None,
+    statistic: Statistic | None,
     uncertainty: Uncertainty | None = None,
 ) -> Arrays:
     if uncertainty and uncertainty.mirrors and isinstance(sample, Replicates):
         fit = mirrored_fit(margin, sample, 0, parameters)
     else:
         fit = margin.fit(sample, 0, parameters)
-    found = oriented(fit, sign)
-    if question is None:
+    found = margin.method.oriented(fit, sign)
+    if statistic is None:
         return found
-    found |= _answer(sample, parameters, margin, fit, sign, question)
+    found |= _evaluate(sample, parameters, margin, fit, sign, statistic)
     if uncertainty is None:
         return found
     sample.flag(sample.status & SHAPE_AT_BOUND != 0, UNRELIABLE_INTERVAL)
@@ -116,17 +112,17 @@ def from_data(
     )
     limits = Limits(sample, margin, likelihood, rows, uncertainty.interval)
     for name, quantity in uncertainty.quantities.items():
-        if name == question.name:
-            pair = question.limits(limits, rows["target"], sign)
+        if name == statistic.name:
+            pair = statistic.limits(limits, rows["target"], sign)
         else:
-            pair = oriented({name: limits.of(itemgetter(name))}, sign)[name]
+            pair = margin.method.oriented({name: limits.of(itemgetter(name))}, sign)[name]
         found[f"{name}_lower"], found[f"{name}_upper"] = uncertainty.interval.finish(
             pair.min(axis=0), pair.max(axis=0), quantity
         )
     return found
 
 
-def from_fit(cells: StatusOnly, stored: Arrays, margin: Margin, sign: float, question: Question) -> Arrays:
+def from_fit(cells: StatusOnly, stored: Arrays, margin: Margin, sign: float, statistic: Statistic) -> Arrays:
     fit = {name: stored[name].astype(np.float64) for name in margin.method.fields}
     targets = {name: values for name, values in stored.items() if name.startswith("target")}
-    return fit | _answer(cells, targets, margin, oriented(fit, sign), sign, question)
+    return fit | _evaluate(cells, targets, margin, margin.method.oriented(fit, sign), sign, statistic)

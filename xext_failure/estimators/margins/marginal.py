@@ -12,7 +12,8 @@ from typing import Literal
 import numpy as np
 
 from xext_failure.estimators.margins.clusters import annual_index
-from xext_failure.estimators.margins.method import Fit, Margin, MarginMethod, columns, rate_of_period
+from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, rate_of_period
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
 from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.ranking import Ranked, count_above

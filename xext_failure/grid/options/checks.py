@@ -1,54 +1,35 @@
 """The options that calls share, and the checks that refuse a wrong one."""
 
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, Literal, TypedDict, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from xext_failure.option import Option
+
 Tail = Literal["upper", "lower"]
 PerCell = float | xr.DataArray
+Tails = Tail | Sequence[Tail] | None
+Months = Sequence[int] | None
+Window = str | int | tuple[str | int, str | int] | None
+Thresholds = PerCell | str | Sequence[PerCell | str] | None
+IntervalForm = Literal["percentile", "normal", "delta", "profile"] | None
 Choice = TypeVar("Choice")
 
 
-class RecordOptions(TypedDict, total=False):
-    """Which steps make up the record, and which way is extreme."""
-
-    dim: Hashable | None  # the time dimension; default: found from the CF attributes or the dtype
-    tail: Tail | Sequence[Tail]  # default "upper"
-    months: Sequence[int] | None  # a season, such as [12, 1, 2]
-    year_start: int | None  # the month in which a year begins; default: January, or the season's first month
-    obs_per_year: float | None  # for an axis without dates
-    pool: Hashable | None  # a dimension of independent realisations of one climate
+def given(options: Mapping[str, Any], **spelt_out: Any) -> dict[str, Any]:
+    """The options that were set."""
+    return {name: value for name, value in {**spelt_out, **options}.items() if value is not None}
 
 
-class WindowOptions(TypedDict, total=False):
-    window: Any  # "3D": y within 3 days of x; ("0D", "3D"): (before, after); a number of steps also works
-
-
-class ThresholdOptions(TypedDict, total=False):
-    threshold: Any  # a quantile; a tuple, one for each variable; a list, which adds a dimension
-    threshold_value: Any  # the same in the data's units, or a DataArray
-
-
-class IntervalOptions(TypedDict, total=False):
-    ci: Literal["percentile", "normal", "delta", "profile"] | None
-    confidence: float  # default 0.95
-    one_sided: bool  # give only the limit on the side of greater risk
-    n_boot: int  # default 200
-    seed: int  # default 0
-    bootstrap: Literal["years", "stationary"]  # default: years, for ten or more dated ones
-    block_length: float  # the mean, in steps, for the stationary bootstrap
-
-
-def given(options: Mapping[str, Any], known: Any, call: str) -> dict[str, Any]:
-    """The options that were set, after refusing any that the TypedDict `known` does not list."""
-    names = known.__optional_keys__
-    for name in options:
-        if name not in names:
-            raise TypeError(f"{call} has no option {name!r}; its options are {', '.join(sorted(names))}")
-    return {name: value for name, value in options.items() if value is not None}
+def refuse_unknown(names: Iterable[str], known: Collection[str], call: str) -> None:
+    for name in names:
+        if name not in known:
+            nearest = "".join(f"; did you mean {one!r}?" for one in get_close_matches(name, known, 1, 0.5))
+            raise TypeError(f"{call} has no option {name!r}{nearest or '.'} It takes {', '.join(known)}")
 
 
 def refuse(options: Mapping[str, Any], names: Collection[str], reason: str) -> None:
@@ -111,6 +92,25 @@ def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int
         rule = f"from {least} to {most}" if most < np.inf else f"of at least {least}"
         raise ValueError(f"{name} must be a whole number {rule}, not {value!r}")
     return int(value)
+
+
+def switch(name: str, value: Any, hint: str = "") -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name}= takes True or False, not {value!r:.60}{hint and ': ' + hint}")
+    return bool(value)
+
+
+def checked(option: Option, value: Any) -> Any:
+    """The value of a plain option, within what its declaration allows. A number may reach its upper bound."""
+    least, most = option.bounds
+    if option.kind == "text":
+        return one_of(option.name, value, option.words)
+    if option.kind == "integer":
+        return whole_number(option.name, value, int(least), most)
+    if option.kind == "number":
+        at_bound = isinstance(value, Real) and value == most < np.inf
+        return float(most) if at_bound else number(option.name, value, least, most)
+    return switch(option.name, value)
 
 
 def periods(value: Any) -> Any:

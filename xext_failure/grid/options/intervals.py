@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from xext_failure.grid.options.checks import IntervalOptions, number, one_of, refuse, whole_number
+from xext_failure.grid.options.checks import number, one_of, refuse, switch, whole_number
+from xext_failure.grid.options.shared import INTERVAL
 from xext_failure.grid.record import Record
+from xext_failure.option import names_of
 from xext_failure.series.intervals import Interval
 from xext_failure.series.loading import Calendar
 
@@ -18,7 +20,7 @@ def interval_of(
     options: Mapping[str, Any], record: Record, forms: Collection[str] = BOOTSTRAP_FORMS
 ) -> Interval | None:
     if "ci" not in options:
-        refuse(options, sorted(IntervalOptions.__optional_keys__), "without ci=, such as ci='percentile'")
+        refuse(options, sorted(names_of(INTERVAL)), "without ci=, such as ci='percentile'")
         return None
     form = one_of("ci", options["ci"], (*BOOTSTRAP_FORMS, "delta", "profile"))
     if form not in forms:
@@ -44,14 +46,10 @@ def interval_of(
     length = calendar.slot.size
     block_length = options.get("block_length", min(2 * length ** (1 / 3), length / 4 + 1))
     block_length = max(number("block_length", block_length, 0, length + 1), 1 + 1e-9)
-    if not isinstance(one_sided := options.get("one_sided", False), bool | np.bool_):
-        raise ValueError(
-            f"one_sided= takes True or False, not {one_sided!r}: the side is that of greater risk"
-        )
     return Interval(
         form,
         number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95"),
-        bool(one_sided),
+        switch("one_sided", options.get("one_sided", False), "the side is that of greater risk"),
         whole_number("n_boot", options.get("n_boot", 200), 10),
         whole_number("seed", options.get("seed", 0), 0),
         scheme,

@@ -14,7 +14,8 @@ from xext_failure.estimators.joint.events.failure import Failure
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.model import PairModel
 from xext_failure.estimators.margins.marginal import TargetKind
-from xext_failure.estimators.margins.method import Margin, period_of_rate, rate_of_period
+from xext_failure.estimators.margins.method import period_of_rate, rate_of_period
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Interval, Quantity
@@ -46,7 +47,7 @@ class Period:
     signs: tuple[float, ...]
     interval: Interval | None
 
-    def ask(self, sample: Sample, parameters: Arrays, kind: EventKind) -> Arrays:
+    def evaluate(self, sample: Sample, parameters: Arrays, kind: EventKind) -> Arrays:
         model = PairModel.of(sample, parameters, self.margin, self.dependence)
         wanted = None
         if kind == "joint_return_period":
@@ -114,15 +115,17 @@ def _table(found: Arrays) -> Floats:
 def define_event(sample: Sample, parameters: Arrays, period: Period, kind: EventKind) -> Arrays:
     """The first pass: (batch, the record and its replicates, HANDED_ON)."""
     table = np.zeros((sample.size, 1 + (period.interval.n_boot if period.interval else 0), len(HANDED_ON)))
-    table[:, 0] = _table(period.ask(sample, parameters, kind))
+    table[:, 0] = _table(period.evaluate(sample, parameters, kind))
     for cell, rows, batch in period.replicates(sample):
-        table[cell, rows] = _table(period.ask(batch, _repeated(parameters, cell, batch.size), kind))
+        table[cell, rows] = _table(period.evaluate(batch, _repeated(parameters, cell, batch.size), kind))
     return {"event": table}
 
 
 def _compare(sample: Sample, parameters: Arrays, period: Period, event: Floats) -> Arrays:
     now = dict(zip(HANDED_ON, event.T, strict=True))
-    then = period.ask(sample, {**parameters, "target_0": now["level_x"], "target_1": now["level_y"]}, "level")
+    then = period.evaluate(
+        sample, {**parameters, "target_0": now["level_x"], "target_1": now["level_y"]}, "level"
+    )
     found = {
         "frequency_ratio": then["rate"] / now["rate"],
         "probability_ratio": then["probability"] / now["probability"],

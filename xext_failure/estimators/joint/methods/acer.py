@@ -4,7 +4,7 @@ import numpy as np
 
 from xext_failure.estimators.acer import tail as acer_tail
 from xext_failure.estimators.joint.eta import depth_for
-from xext_failure.estimators.joint.method import Surface, column_by_column
+from xext_failure.estimators.joint.method import JointMethod, Surface, column_by_column
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
@@ -37,3 +37,6 @@ def structure_tail(pair: Pair) -> Surface:
         return {"probability": np.where(marker < 0, estimate, counted), "eta": np.clip(eta, 0, 1)}
 
     return column_by_column(point)
+
+
+METHOD = JointMethod("extrapolates the ACER function of the structure variable", structure_tail)

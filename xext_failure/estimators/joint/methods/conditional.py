@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 
 from xext_failure.estimators.joint import heffernan_tawn
-from xext_failure.estimators.joint.method import Surface
+from xext_failure.estimators.joint.method import JointMethod, Surface
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.scaling import counted_extremes, quiet_eta
-from xext_failure.series.batches import Arrays
+from xext_failure.option import Option
+from xext_failure.series.batches import Arrays, Output, category
 from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.intervals import Quantity
 from xext_failure.series.ranking import Ranked
 from xext_failure.series.status import FAILURES, NO_JOINT_EVENTS
 
@@ -75,3 +77,19 @@ def conditional(pair: Pair, *, constrained: bool) -> Surface:
         return found | {"eta": eta, "conditioned_on": 1 + on_y}
 
     return surface
+
+
+METHOD = JointMethod(
+    "is the model of Heffernan and Tawn",
+    conditional,
+    (
+        Option(
+            "constrained", "either", "Applies the constraints of Keef et al.", default=True, section="Method"
+        ),
+    ),
+    {
+        "alpha": Output("Heffernan-Tawn location parameter", quantity=Quantity(-1, 1)),
+        "beta": Output("Heffernan-Tawn scale parameter", quantity=Quantity(most=1)),
+        "conditioned_on": category("variable that the model is conditioned on", ["x", "y"]),
+    },
+)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from xext_failure.estimators.joint.copula_families import FAMILIES, Family, Formula
-from xext_failure.estimators.joint.method import Surface
+from xext_failure.estimators.joint.method import JointMethod, Surface
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.scaling import (
     FEW_EVENTS,
@@ -20,8 +20,10 @@ from xext_failure.estimators.joint.scaling import (
     quiet_eta,
     towards_count,
 )
-from xext_failure.series.batches import Arrays
+from xext_failure.option import Option
+from xext_failure.series.batches import Arrays, Output, category
 from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.intervals import COEFFICIENT
 
 BEST = "best"
 _BINS, _BIN_WIDTH = 24, 0.2  # in log survival
@@ -209,3 +211,45 @@ def copula_pot(pair: Pair, *, copula: str, copula_parameter: float | None) -> Su
         return found | {"joint_cdf": 1 - np.clip(either, np.maximum(p1, p2), np.minimum(p1 + p2, 1))}
 
     return surface
+
+
+def _check(*, copula: str, copula_parameter: float | None) -> None:
+    if copula_parameter is None:
+        return
+    if copula == BEST:
+        raise ValueError(f"copula_parameter= needs its family: give copula=, one of {', '.join(FAMILIES)}")
+    least, most = FAMILIES[copula].bounds
+    if not least < copula_parameter < most:
+        raise ValueError(
+            f"copula_parameter must be greater than {least:g} and less than {most:g}, "
+            f"not {copula_parameter:g}: that is the range of {copula}"
+        )
+
+
+METHOD = JointMethod(
+    "fits a copula above both thresholds",
+    copula_pot,
+    (
+        Option(
+            "copula",
+            "text",
+            "The family of the copula.",
+            default=BEST,
+            words=(*FAMILIES, BEST),
+            section="Method",
+        ),
+        Option(
+            "copula_parameter",
+            "number",
+            "Fixes the parameter of the copula, which is otherwise fitted.",
+            section="Method",
+        ),
+    ),
+    {
+        "copula": category("copula family", list(FAMILIES)),
+        "copula_parameter": Output("copula parameter: theta, or rho for the Gaussian"),
+        "joint_cdf": Output("probability per step that neither variable fails", quantity=COEFFICIENT),
+    },
+    smooth=True,
+    check=_check,
+)

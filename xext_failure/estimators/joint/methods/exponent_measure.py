@@ -1,12 +1,14 @@
 """Ferreira's estimator: inflate the sample by c on Pareto margins, count the failures, divide by n c."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from xext_failure.estimators.joint.eta import depth_for, estimate_eta
-from xext_failure.estimators.joint.method import Surface, column_by_column
+from xext_failure.estimators.joint.eta import ETA, depth_for, estimate_eta
+from xext_failure.estimators.joint.method import JointMethod, Surface, column_by_column
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.scaling import FEW_EVENTS, flag_overstated, quiet_eta
-from xext_failure.series.batches import Arrays
+from xext_failure.series.batches import Arrays, Output
 from xext_failure.series.compile import Floats
 from xext_failure.series.ranking import Ranked, exceedances
 
@@ -40,3 +42,11 @@ def exponent_measure(pair: Pair, *, eta: str | None) -> Surface:
         return {"probability": failing / c ** (1 if eta is None else 1 / index), "eta": index, "inflation": c}
 
     return column_by_column(point)
+
+
+METHOD = JointMethod(
+    "inflates the sample and counts its failures",
+    exponent_measure,
+    (replace(ETA, default=None),),
+    {"inflation": Output("factor by which the sample was inflated")},
+)

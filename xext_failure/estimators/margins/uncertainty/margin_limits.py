@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xext_failure.estimators.margins.method import Fit, Margin
+from xext_failure.estimators.margins.method import Fit
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
 from xext_failure.estimators.margins.uncertainty.likelihood_limits import Function, furthest, standard_error
 from xext_failure.series.compile import Floats

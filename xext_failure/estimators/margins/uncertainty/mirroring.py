@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from xext_failure.estimators.margins.method import DEFAULT_QUANTILE, Fit, Margin, threshold_of
+from xext_failure.estimators.margins.method import DEFAULT_QUANTILE, Fit, threshold_of
+from xext_failure.estimators.margins.model import Margin
 from xext_failure.series.compile import Floats
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND

@@ -1,0 +1,65 @@
+"""Gives a public call the keywords and the docstring entries of the options that it declares."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from xext_failure.grid.options.checks import refuse_unknown
+from xext_failure.option import Option
+
+Call = TypeVar("Call", bound=Callable[..., Any])
+_DECLARED: dict[Callable[..., Any], dict[str, Option]] = {}
+_RETURNS = "Returns\n-------\n"
+
+
+def public(*options: Option) -> Callable[[Call], Call]:
+    """Declare all of a call's arguments but the data. A later option replaces an earlier one of its name.
+
+    The call spells out its common keywords, and gets the others in `**options`. Its docstring has a section
+    Returns, before which each option gets its entry.
+    """
+    declared = {option.name: option for option in options}
+
+    def decorate(call: Call) -> Call:
+        signature = _with_keywords(inspect.signature(call), declared)
+
+        @wraps(call)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            refuse_unknown(kwargs, signature.parameters, call.__name__)
+            return call(*args, **kwargs)
+
+        entries = [
+            _entry(declared[name], one) for name, one in signature.parameters.items() if name in declared
+        ]
+        before, returns, after = (inspect.getdoc(call) or "").partition(f"\n{_RETURNS}")
+        checked.__doc__ = before + "".join(entries) + returns + after
+        checked.__signature__ = signature  # type: ignore[attr-defined]
+        _DECLARED[checked] = declared
+        return cast(Call, checked)
+
+    return decorate
+
+
+def options_of(call: Callable[..., Any]) -> Mapping[str, Option]:
+    return _DECLARED[call]
+
+
+def _with_keywords(signature: inspect.Signature, names: Iterable[str]) -> inspect.Signature:
+    """Every keyword, without the annotations, which would bury them in `help()`."""
+    spelt = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+    spelt = [one.replace(annotation=one.empty) for one in spelt]
+    others = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
+        for name in names
+        if name not in signature.parameters
+    ]
+    return signature.replace(parameters=spelt + others)
+
+
+def _entry(option: Option, parameter: inspect.Parameter) -> str:
+    default = option.default if parameter.default is None else parameter.default
+    need = "" if default is parameter.empty else ", optional" if default is None else f", default {default!r}"
+    text = textwrap.fill(f"{option.help} {option.in_python}".strip(), 100)
+    return f"{option.name} : {option.python_type}{need}\n{textwrap.indent(text, '    ')}\n"

@@ -1,0 +1,13 @@
+"""The margin methods, one a module. A new one needs its module and its line here."""
+
+from xext_failure.estimators.margins.methods import acer, decluster, extremal_index, gev, gev_lmoments, gpd
+
+DEFAULT_MARGINS = "decluster"
+MARGIN_METHODS = {
+    "decluster": decluster.METHOD,
+    "extremal_index": extremal_index.METHOD,
+    "gpd": gpd.METHOD,
+    "gev": gev.METHOD,
+    "gev_lmoments": gev_lmoments.METHOD,
+    "acer": acer.METHOD,
+}

@@ -1,0 +1,93 @@
+"""What the methods share that fit a GPD to the exceedances of a threshold."""
+
+from functools import partial
+
+import numpy as np
+
+from xext_failure.estimators.margins import gpd, peaks
+from xext_failure.estimators.margins.method import (
+    Fit,
+    MarginMethod,
+    Threshold,
+    columns,
+    fields,
+    mirror_parameters,
+)
+from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
+from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
+
+
+def _fit_peaks(sample: Sample, variable: int, threshold: Threshold, *, decluster: bool, index: bool) -> Fit:
+    level, steps = threshold.level(sample, variable, decluster=decluster), sample.steps
+    table = peaks.fit(sample.ranked(variable), steps.slot, level, decluster, sample.status)
+    return {
+        "threshold": level,
+        "sigma": table[0],
+        "xi": table[1],
+        "neg_log_likelihood": table[2],
+        "extremal_index": table[3] if index else np.ones(sample.size),
+        "n_exceedances": table[4],
+        **({"n_clusters": table[5]} if decluster else {}),
+        "n_years": steps.count / steps.per_year,
+        "obs_per_year": steps.per_year,
+    }
+
+
+def _trials(fit: Fit) -> tuple[Floats, Floats | float]:
+    """The independent trials in a year, and the share of them that pass the threshold."""
+    if "n_clusters" in fit:
+        return fit["n_clusters"] / fit["n_years"], 1.0
+    share = fit["n_exceedances"] / (fit["n_years"] * fit["obs_per_year"])
+    return fit["obs_per_year"] * fit["extremal_index"], share
+
+
+def _peaks_level(fit: Fit, rate: Floats) -> Floats:
+    trials, share = _trials(fit)
+    return fit["threshold"] + fit["sigma"] * gpd.inverse_survival(
+        -np.expm1(-rate / trials) / share, fit["xi"]
+    )
+
+
+def _peaks_rate(fit: Fit, level: Floats) -> Floats:
+    trials, share = _trials(fit)
+    survival = gpd.survival((level - fit["threshold"]) / fit["sigma"], fit["xi"])
+    return -trials * np.log1p(-np.minimum(share * survival, 1))
+
+
+def _peaks_likelihood(sample: Sample, fit: Fit) -> Likelihood:
+    decluster = "n_clusters" in fit
+    excesses = peaks.excesses(sample.ranked(0), sample.steps.slot, fit["threshold"], decluster, sample.status)
+    # Exceedances that cluster are worth θ times as many independent ones.
+    weight = np.ones(sample.size) if decluster else fit["extremal_index"]
+    best = columns(fit)
+
+    def as_fit(point: Floats) -> Fit:
+        return best | {"sigma": best["sigma"] * np.exp(point[..., 0]), "xi": point[..., 1]}
+
+    events = weight * fit["n_clusters" if decluster else "n_exceedances"]
+    variance = (1 - events / sample.steps.count) / events
+    return Likelihood.stationary(excesses / best["sigma"], fit["xi"], as_fit, False, weight, variance)
+
+
+def _mirror_peaks(fit: Fit, replicate: Fit) -> Fit:
+    # Compare the two at one rate of events, whatever their thresholds.
+    share = np.multiply(*_trials(fit)) / np.multiply(*_trials(replicate))
+    threshold = replicate["threshold"] + replicate["sigma"] * gpd.inverse_survival(share, replicate["xi"])
+    moved = {"threshold": threshold, "sigma": replicate["sigma"] * share ** -replicate["xi"]}
+    return mirror_parameters(fit, fit | moved | {"xi": replicate["xi"]}, ("threshold", "sigma", "xi"))
+
+
+def gpd_method(summary: str, *, decluster: bool, index: bool) -> MarginMethod:
+    """A GPD of the cluster maxima or of all exceedances, with or without their extremal index."""
+    common = "threshold", "sigma", "xi", "neg_log_likelihood", "extremal_index", "n_exceedances"
+    return MarginMethod(
+        summary,
+        partial(_fit_peaks, decluster=decluster, index=index),
+        _peaks_level,
+        _peaks_rate,
+        fields(*common, *["n_clusters"] * decluster),
+        "annual" if decluster else "intervals" if index else "none",
+        likelihood=_peaks_likelihood,
+        mirror=_mirror_peaks,
+    )
