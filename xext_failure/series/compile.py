@@ -28,4 +28,5 @@ def helper(function: Function) -> Function:
 
 
 def _compile(function: Callable[..., Any], **flags: Any) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **flags)(function)
+    flags |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return numba.njit(**flags)(function)

@@ -67,7 +67,7 @@ class KernelCache(caching.NullCache):
 
 @cache
 def _imports(module: Path) -> list[Path]:
-    found = []
+    found: list[Path] = []
     for package, names in _IMPORT.findall(module.read_text(encoding="utf-8")):
         base = _PACKAGE.joinpath(*package.split("."))
         stems = base, *(base / name for name in re.findall(r"\w+", names))
