@@ -15,7 +15,8 @@ def shared():
     """The folder of real files and R reference values, which are other people's and not in the repository."""
     if not (SHARED / "reference").is_dir():
         reason = "needs the reference values and real files in ../shared/"
-        (pytest.fail if os.environ.get("XEXT_REQUIRE_SHARED") else pytest.skip)(reason)
+        required = os.environ.get("XEXT_REQUIRE_SHARED", "0") != "0"
+        (pytest.fail if required else pytest.skip)(reason)
     return SHARED
 
 
