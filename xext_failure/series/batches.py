@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Interval, Quantity
 from xext_failure.series.loading import Calendar, Steps, keep_valid, load
 from xext_failure.series.resampling import Replicates
@@ -140,7 +139,7 @@ def estimate_all(
 ) -> None:
     """Fill `results`, which has every one of the estimator's outputs."""
     outputs, interval = estimator.all_outputs(), estimator.interval
-    workspace, draws = Workspace(), None
+    workspace = Workspace()
     for batch, sample in batches:
         given, part = _rows(parameters, batch), _rows(results, batch)
         sample.flag_missing(given.values())
@@ -148,11 +147,19 @@ def estimate_all(
             alive = (sample.status & FAILURES == 0).any()
             store(estimator.function(sample, given) if alive else {}, sample.status, outputs, part)
             if interval and interval.resamples:
-                if draws is None:
-                    draws = interval.draws(sample.steps.slot.shape[1], sample.steps.year_edges.shape[1])
                 for cell in np.flatnonzero(sample.status & FAILURES == 0).tolist():
                     one = slice(cell, cell + 1)
-                    _bootstrap(estimator, sample, cell, _rows(given, one), draws, workspace, _rows(part, one))
+                    _bootstrap(estimator, sample, cell, _rows(given, one), workspace, _rows(part, one))
+
+
+def replicates_of(
+    sample: Sample, cell: int, interval: Interval, workspace: Workspace
+) -> Iterator[tuple[slice, Replicates]]:
+    """Each batch of a cell's bootstrap replicates, which lasts until the next."""
+    length, years = sample.steps.slot.shape[1], sample.steps.year_edges.shape[1]
+    for batch in _slices(interval.n_boot, length):
+        draws = interval.draws(length, years, batch)
+        yield batch, Replicates(sample, cell, interval.scheme, interval.block_length, draws, workspace)
 
 
 def _bootstrap(
@@ -160,7 +167,6 @@ def _bootstrap(
     sample: Sample,
     cell: int,
     given: Arrays,
-    draws: Floats,
     workspace: Workspace,
     result: Arrays,
 ) -> None:
@@ -169,8 +175,7 @@ def _bootstrap(
     quantities = {name: output.quantity for name, output in estimator.outputs.items() if output.quantity}
     values = {name: np.empty((interval.n_boot, *result[name].shape[1:])) for name in quantities}
     good = np.empty(interval.n_boot, bool)
-    for batch in _slices(interval.n_boot, sample.steps.slot.shape[1]):
-        replicates = Replicates(sample, cell, interval.scheme, interval.block_length, draws[batch], workspace)
+    for batch, replicates in replicates_of(sample, cell, interval, workspace):
         found = estimator.function(
             replicates, {k: v.repeat(replicates.size, axis=0) for k, v in given.items()}
         )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from xext_failure.series.compile import Floats
+from xext_failure.series.draws import uniform_rows
 from xext_failure.series.resampling import Scheme
 
 Form = Literal["percentile", "normal", "delta", "profile"]
@@ -61,14 +62,15 @@ class Interval:
         freedom = max(self.blocks - 1, 1)
         return special.stdtrit(freedom, special.ndtr(self.z)) * np.sqrt(1 + 1 / freedom)
 
-    def draws(self, length: int, years: int) -> Floats:
+    def draws(self, length: int, years: int, replicates: slice = slice(None)) -> Floats:
         """Uniform draws, a row for each replicate. All cells share them, so chunking cannot matter.
 
-        The last column picks no block: it is `Replicates.uniform`.
+        The last column picks no block: it is `Replicates.uniform`. Ask for a batch of replicates at a time,
+        since short blocks make each row longer than the series.
         """
         blocks = length / self.block_length
         width = years if self.scheme == "years" else 2 * int(blocks + 6 * np.sqrt(blocks) + 6) + 1
-        return np.random.default_rng(self.seed).random((width, self.n_boot)).T.copy()
+        return uniform_rows(self.seed, self.n_boot, width, replicates)
 
     def limits(self, estimate: Floats, replicates: Floats, quantity: Quantity) -> tuple[Floats, Floats]:
         """The lower and upper limit, from successful replicates along the first axis."""

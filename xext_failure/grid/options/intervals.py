@@ -14,6 +14,7 @@ from xext_failure.series.loading import Calendar
 
 BOOTSTRAP_FORMS = ("percentile", "normal")
 _FEWEST_YEAR_BLOCKS = 9.5
+_MOST_REPLICATES = 1_000_000
 
 
 def interval_of(
@@ -46,11 +47,17 @@ def interval_of(
     length = calendar.slot.size
     block_length = options.get("block_length", min(2 * length ** (1 / 3), length / 4 + 1))
     block_length = max(number("block_length", block_length, 0, length + 1), 1 + 1e-9)
+    n_boot = whole_number("n_boot", options.get("n_boot", 200), 10)
+    if n_boot > _MOST_REPLICATES:
+        raise ValueError(
+            f"n_boot={n_boot} is more than the {_MOST_REPLICATES:,} replicates allowed: "
+            "a few thousand fix a limit well"
+        )
     return Interval(
         form,
         number("confidence", options.get("confidence", 0.95), 0, 1, "give a share, such as 0.95"),
         switch("one_sided", options.get("one_sided", False), "the side is that of greater risk"),
-        whole_number("n_boot", options.get("n_boot", 200), 10),
+        n_boot,
         whole_number("seed", options.get("seed", 0), 0),
         scheme,
         block_length,

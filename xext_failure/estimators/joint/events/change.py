@@ -16,7 +16,7 @@ from xext_failure.estimators.joint.model import PairModel
 from xext_failure.estimators.margins.marginal import TargetKind
 from xext_failure.estimators.margins.method import period_of_rate, rate_of_period
 from xext_failure.estimators.margins.model import Margin
-from xext_failure.series.batches import Arrays
+from xext_failure.series.batches import Arrays, replicates_of
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Interval, Quantity
 from xext_failure.series.resampling import Replicates
@@ -34,7 +34,6 @@ EventKind = TargetKind | Literal["joint_return_period"]
 HANDED_ON = ("fitted", "level_x", "level_y", "probability", "rate", "return_period_x", "return_period_y")
 _BISECTIONS = 9
 _MISSED = 0.1
-_BATCH_VALUES = 480_000
 _TOLERATED_FAILURES = 0.05
 
 
@@ -69,16 +68,10 @@ class Period:
         """Each cell that has not failed, with batches of its replicates, which are numbered from 1."""
         if self.interval is None:
             return
-        interval, length, workspace = self.interval, sample.steps.slot.shape[1], Workspace()
-        draws, size = (
-            interval.draws(length, sample.steps.year_edges.shape[1]),
-            max(_BATCH_VALUES // length, 1),
-        )
+        workspace = Workspace()
         for cell in np.flatnonzero(sample.status & FAILURES == 0).tolist():
-            for start in range(0, interval.n_boot, size):
-                some = draws[start : start + size]
-                batch = Replicates(sample, cell, interval.scheme, interval.block_length, some, workspace)
-                yield cell, slice(start + 1, start + 1 + len(some)), batch
+            for batch, replicates in replicates_of(sample, cell, self.interval, workspace):
+                yield cell, slice(batch.start + 1, batch.stop + 1), replicates
 
 
 def _equally_rare(model: PairModel, wanted: Floats) -> Arrays:
