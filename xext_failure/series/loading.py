@@ -6,45 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.screening import blank_fills, is_running_total
 from xext_failure.series.status import (
     CONSTANT,
     INVALID_VALUES,
     MUCH_MISSING_DATA,
     NO_DATA,
     OUTSIDE_ASSUMPTIONS,
+    RUNNING_TOTAL,
     SHORT_RECORD,
 )
-from xext_failure.series.vectors import WORD, prefetch, word_extent
+from xext_failure.series.vectors import prefetch
 
 MOST_MISSING = 0.25
 FEWEST_YEARS = 4.5
 FEWEST_SCATTERED = 20  # values, never two in a row, that show a step coarser than that of the axis
+MOST_COARSER = 0.05  # of a record's time, that such stretches may take up
 _GLIMPSES = 13
 _LINE = 64  # bytes in a cache line
 _ROWS, _AHEAD = 8, 32  # the steps that are copied together, and how far ahead they are asked for
-
-# Fill values that files commonly leave undeclared.
-_FILLS = np.array(
-    [
-        99.9,
-        99.99,
-        999,
-        999.9,
-        999.99,
-        9999,
-        9999.9,
-        99999,
-        999999,
-        32767,
-        32768,
-        65535,
-        2**31,
-        1e10,
-        1e15,
-        1e20,
-    ]
-)
-_HUGE = 1e29  # 1e30, 9e33, 9.97e36 and their like
 
 
 class Calendar(NamedTuple):
@@ -102,18 +82,6 @@ def load(raw: NDArray[Any], sign: float, values: Floats) -> None:
 
 
 @helper
-def _extent(x: Floats) -> tuple[float, float]:
-    """The least and greatest value that is not NaN."""
-    low, high, whole = np.inf, -np.inf, x.size - x.size % WORD
-    for start in range(0, whole, WORD):
-        least, greatest = word_extent(x, start)
-        low, high = min(low, least), max(high, greatest)
-    for value in x[whole:]:
-        low, high = value if value < low else low, value if value > high else high
-    return low, high
-
-
-@helper
 def _count_missing(x: Floats) -> int:
     missing = 0
     for i in range(x.size):
@@ -133,42 +101,14 @@ def _is_scattered(x: Floats) -> bool:
 
 
 @helper
-def _is_fill(x: Floats, extreme: float, sign: float) -> bool:
-    """Whether the least or greatest value is a well-known fill, and stands well apart from all the others."""
-    if abs(extreme) > _HUGE:
-        return True
-    known = False
-    for fill in _FILLS:
-        known |= abs(abs(extreme) / fill - 1) < 1e-7
-    if not known:
-        return False
-    low, high = np.inf, -np.inf
-    for value in x:
-        if value != extreme and abs(value) <= _HUGE:
-            low, high = min(low, sign * value), max(high, sign * value)
-    stored = sign * extreme
-    if low > high:
-        return True
-    if stored < low:
-        return stored < 0 <= low or low - stored > 0.5 * (high - low)
-    return stored > 900 and stored - high > high - low
-
-
-@helper
-def _blank_invalid(x: Floats, sign: float) -> bool:
-    """Turn infinities and undeclared fills into NaN, and say whether there were any."""
-    found = False
-    while True:
-        low, high = _extent(x)
-        if low > high:
-            return found
-        bad = high if _is_fill(x, high, sign) else low if _is_fill(x, low, sign) else np.nan
-        if np.isnan(bad):
-            return found
-        found = True
-        for i in range(x.size):
-            if x[i] == bad or abs(x[i]) > _HUGE:
-                x[i] = np.nan
+def _is_coarser_in_part(slot: Ints) -> bool:
+    """Whether stretches in which no two steps are neighbours take up much of the record."""
+    coarse, start = 0, 0
+    for row in range(1, slot.size + 1):
+        if row == slot.size or slot[row] - slot[row - 1] == 1:
+            coarse += slot[row - 1] - slot[start] if row - start > FEWEST_SCATTERED else 0
+            start = row
+    return coarse > MOST_COARSER * (slot[-1] - slot[0])
 
 
 @helper
@@ -196,15 +136,17 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
     seen_on_axis = np.zeros(seen.size, np.uint8)
     for row in range(length):
         seen_on_axis[calendar.phase[row]] = 1
-    valid_before = np.empty(length + 1, np.int64)
+    valid_before, spreads = np.empty(length + 1, np.int64), np.empty(variables)
+    has_days_or_months = seen.size > 1 and calendar.most_per_year >= 12
     for cell in range(batch):
         missing = length if status[cell] & NO_DATA else 0
         for v in range(variables):
             missing = max(missing, _count_missing(values[v, cell]) if missing < length else 0)
         for v in range(variables):
-            if missing < length and _blank_invalid(values[v, cell], signs[v]):
-                status[cell] |= INVALID_VALUES
-                missing = max(missing, 1)
+            if missing < length:
+                found, spreads[v] = blank_fills(values[v, cell], signs[v])
+                status[cell] |= found
+                missing = max(missing, 1 if found & INVALID_VALUES else 0)
         slot, n = steps.slot[cell], 0
         if missing == 0:
             n = length
@@ -247,6 +189,8 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
         covered = (slot[n - 1] - slot[0] + 1) / (calendar.slot[length - 1] - calendar.slot[0] + 1)
         if n < max((1 - MOST_MISSING) * covered, 0.5) * per_year * calendar.span_years:
             status[cell] |= MUCH_MISSING_DATA
+        if missing and per_year >= 12 and _is_coarser_in_part(slot[:n]):
+            status[cell] |= MUCH_MISSING_DATA
         if n < FEWEST_YEARS * per_year and not np.isnan(calendar.span_years):
             status[cell] |= SHORT_RECORD
         for v in range(variables):
@@ -255,3 +199,5 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
                 i += 1
             if i == n:
                 status[cell] |= CONSTANT
+            elif has_days_or_months and is_running_total(values[v, cell, :n], slot, spreads[v]):
+                status[cell] |= RUNNING_TOTAL

@@ -7,7 +7,7 @@ from xext_failure.estimators.margins.clusters import cluster_peaks, intervals_in
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.gathering import SPARE, rows_in_top
 from xext_failure.series.ranking import Ranked, count_above
-from xext_failure.series.status import FAILURES, HEAVY_TIES
+from xext_failure.series.status import FAILURES, HEAVY_TIES, SHORT_RECORD
 
 
 @helper
@@ -26,6 +26,13 @@ def has_heavy_ties(falling: Floats) -> bool:
 def has_tied_tail(top: Floats, depth: int, k: int) -> bool:
     """The same for the k greatest of a ranked series. A cap shows even if it leaves no exceedance."""
     return has_heavy_ties(top[: max(k, min(4, depth))])
+
+
+@helper
+def is_one_spell(rows: Ints, steps: int) -> bool:
+    """Whether all exceedances lie together. The waits between them then show no clusters, and θ is near 1."""
+    span = rows[-1] - rows[0] if rows.size > 1 else steps
+    return span < steps / 50 or span < min(3 * rows.size, steps / 4)
 
 
 @kernel
@@ -73,6 +80,8 @@ def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: 
             status[cell] |= HEAVY_TIES
         rows = rows_in_top(place, k, room)
         theta = intervals_index(rows)
+        if is_one_spell(rows, place.size):
+            status[cell] |= SHORT_RECORD
         if decluster:
             rows = cluster_peaks(rows, place, slot[cell], theta, excess)
         for i in range(rows.size):

@@ -1,0 +1,154 @@
+"""Finds what is not weather in one series: fills that its file did not declare, and running totals."""
+
+import math
+
+import numpy as np
+
+from xext_failure.series.compile import Floats, Ints, helper
+from xext_failure.series.status import INVALID_VALUES, SUSPECT_VALUES
+from xext_failure.series.vectors import WORD, word_extent
+
+_HUGE = 1e29  # 1e30, 9e33, 9.97e36 and their like
+_INTEGER_LIMITS = (32767.0, 32768.0, 65535.0, 2.0**31)
+_ROUNDING = 3e-7  # of float32, after unpacking
+_MOST_NINES = 6  # more of them cannot be told from a power of ten
+# How far a run of nines must lie from the other values to be a fill, in multiples of their range. The rows
+# are for one, two and more occurrences, and the columns for 9, 99, 999 and longer runs.
+_FILL_GAPS = np.array([[np.inf, 10, 5, 1], [10, 1, 1, 0.5], [1, 0.5, 0.5, 0.5]])
+# The same for a caution on any other value. Heavy tails put one value far out, but never the same one twice.
+_LONE_GAP, _REPEATED_GAP = 1e4, 3.0
+_ONE_EVENT = 10  # steps within which a repeated value may be one storm
+
+_PACKING_NOISE = 1e-3  # of a series' range
+_ENOUGH_FALLS, _ENOUGH_CHANGES = 48, 20
+
+
+@helper
+def _extent(x: Floats) -> tuple[float, float, float, float]:
+    """The least and greatest value that is not NaN, and for each another value that lies near it.
+
+    The near ones are ends of the words, which cost nothing more. Closer values may exist.
+    """
+    low, high, near_low, near_high = np.inf, -np.inf, np.inf, -np.inf
+    row, whole = 0, x.size - x.size % WORD
+    while row < x.size:
+        ends = word_extent(x, row) if row < whole else (x[row], x[row])
+        row += WORD if row < whole else 1
+        if ends[0] <= ends[1]:
+            for value in ends:
+                if value < near_low and value != low:
+                    low, near_low = min(low, value), max(low, value)
+                if value > near_high and value != high:
+                    high, near_high = max(high, value), min(high, value)
+    return low, high, near_low, near_high
+
+
+@helper
+def _nines(value: float) -> int:
+    """How many nines spell a number such as -99, 99.9 or 9.999e20, or 0. Other known fills count as many."""
+    size = abs(value)
+    if not 0 < size <= _HUGE:
+        return 0
+    for limit in _INTEGER_LIMITS:
+        if abs(size / limit - 1) < _ROUNDING:
+            return _MOST_NINES
+    power = 10.0 ** np.rint(math.log10(size))
+    short = 1 - size / power
+    if abs(short) < _ROUNDING:
+        return _MOST_NINES if power > 10.0**_MOST_NINES else 0
+    step = 0.1
+    for digits in range(1, _MOST_NINES + 1):
+        if abs(short - step) < _ROUNDING:
+            return digits
+        step /= 10
+    return 0
+
+
+@helper
+def _judge(x: Floats, extreme: float, sign: float) -> int:
+    """INVALID_VALUES if the least or greatest value is a fill, SUSPECT_VALUES if it may be one, or 0."""
+    nines, stored = _nines(extreme), sign * extreme
+    low, high, count, first, last = np.inf, -np.inf, 0, 0, 0
+    for row in range(x.size):
+        value = sign * x[row]
+        if value == stored:
+            first, last, count = first if count else row, row, count + 1
+        elif (value < low or value > high) and abs(value) <= _HUGE and _nines(value) < 2:
+            low, high = min(low, value), max(high, value)
+    if low > high:
+        return INVALID_VALUES if nines > 2 and abs(stored) > 99 else 0
+    spread, gap = high - low, max(low - stored, stored - high)
+    if stored < 0 <= low and nines and (stored <= -99 or (stored <= -9 and count > 1 and nines > (low > 0))):
+        return INVALID_VALUES
+    if nines:
+        is_long_negative = stored < -99  # a fill by itself more often than a storm
+        needed = _FILL_GAPS[2 if is_long_negative else min(count, 3) - 1, min(nines, 4) - 1]
+        # A cyclone may bring 999.9 hPa to a cell that otherwise stays near 1010.
+        is_other_size = count > 2 or gap > 0.5 * min(abs(low), abs(high))
+        if gap > needed * spread and is_other_size and (spread > 0 or nines > 2):
+            return INVALID_VALUES
+        if nines > 1 and gap > (0.5 if count == 1 else 0.1) * spread:
+            return SUSPECT_VALUES
+    needed = _REPEATED_GAP if last - first >= _ONE_EVENT else _LONE_GAP
+    return SUSPECT_VALUES if gap > needed * spread > 0 else 0
+
+
+@helper
+def blank_fills(x: Floats, sign: float) -> tuple[int, float]:
+    """Turn infinities and undeclared fills into NaN. Return the status bits, and the range that is left."""
+    found = 0
+    while True:
+        low, high, near_low, near_high = _extent(x)
+        if low > high:
+            return found, 0.0
+        doubt, fill = 0, np.nan
+        for extreme, near, far in ((high, near_high, low), (low, near_low, high)):
+            if abs(extreme) > _HUGE:
+                fill = extreme
+            elif _nines(extreme) or abs(extreme - near) > _REPEATED_GAP * abs(near - far):
+                verdict = _judge(x, extreme, sign)
+                doubt, fill = doubt | verdict, extreme if verdict == INVALID_VALUES else fill
+        if np.isnan(fill):
+            return found | doubt, high - low
+        found = INVALID_VALUES
+        for row in range(x.size):
+            if x[row] == fill or abs(x[row]) > _HUGE:
+                x[row] = np.nan
+
+
+@helper
+def is_running_total(x: Floats, slot: Ints, spread: float) -> bool:
+    """Whether a series without NaN grows away from zero, and falls only when its count starts again.
+
+    It starts again either at a fixed period, such as each midnight, or seldom and from near zero. Weather
+    shows itself within a few hundred steps, and the rest is not read.
+    """
+    noise, mark = _PACKING_NOISE * spread, abs(x[0])
+    rises = falls = resets = amounts = flats = 0
+    first_fall = period = first_change = beat = np.int64(0)
+    for row in range(1, x.size):
+        size, step = abs(x[row]), np.int64(slot[row])
+        if step - slot[row - 1] > 1:
+            mark = size
+        elif abs(size - mark) <= noise:
+            flats += size > noise
+        else:
+            first_change = first_change or step
+            beat = 1 if beat == 1 else math.gcd(beat, step - first_change)
+            if size > mark:
+                rises += 1
+            else:
+                first_fall = first_fall or step
+                period = 1 if period == 1 else math.gcd(period, step - first_fall)
+                falls, resets, amounts = falls + 1, resets + (size < mark / 2), amounts + (size > noise)
+                if falls == _ENOUGH_FALLS:
+                    break
+            mark = size
+    if rises < _ENOUGH_CHANGES:
+        return False
+    # A daily cycle in two or three steps also falls on time, but it never stays level. So does sunshine in
+    # four, but always to zero. A daily value copied to each hour changes at no other time.
+    is_no_cycle = 10 * flats >= falls or (period > 3 and amounts > 0)
+    if falls >= _ENOUGH_CHANGES and beat < period and 4 * resets >= falls and is_no_cycle:
+        return True
+    return resets >= 0.8 * falls and rises >= 2 * falls and rises + flats >= 6 * falls
