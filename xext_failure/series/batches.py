@@ -51,6 +51,8 @@ class Estimator:
     outputs: Mapping[str, Output]
     depth: float = 1.0  # the share of each series that must be ranked
     interval: Interval | None = None
+    # Runs first, and not on replicates. It may change the sample's values, and it gives more parameters.
+    prepare: Callable[[Sample, Arrays], Arrays] | None = None
 
     def all_outputs(self) -> dict[str, Output]:
         """The outputs, with their limits and the status. Without resampling, `function` gives the limits."""
@@ -145,6 +147,8 @@ def estimate_all(
         sample.flag_missing(given.values())
         with np.errstate(all="ignore"):
             alive = (sample.status & FAILURES == 0).any()
+            if alive and estimator.prepare:
+                given |= estimator.prepare(sample, given)
             store(estimator.function(sample, given) if alive else {}, sample.status, outputs, part)
             if interval and interval.resamples:
                 for cell in np.flatnonzero(sample.status & FAILURES == 0).tolist():
