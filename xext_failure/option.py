@@ -18,6 +18,7 @@ Kind = Literal[
     "series",  # words, or FILE:VARIABLE
     "settings",  # NAME=NUMBERS
     "paths",
+    "texts",  # each as it was typed, commas and all
 ]
 _PLAIN = {
     "text": ("str", "NAME"),

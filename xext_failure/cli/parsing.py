@@ -12,7 +12,15 @@ from xext_failure.cli.flags import spelled
 from xext_failure.cli.values import convert, gathered
 from xext_failure.option import Option
 
-_SECTIONS = ("Variables", "Analysis", "Method", "Record", "Intervals", "Output and resources")
+_SECTIONS = (
+    "Variables",
+    "Preparing the data",
+    "Analysis",
+    "Method",
+    "Record",
+    "Intervals",
+    "Output and resources",
+)
 _TYPES = {"text": click.STRING, "number": click.FLOAT, "integer": click.INT}
 
 

@@ -60,6 +60,8 @@ def convert(
     if not given:
         return None
     texts = [text for text in _JOINER.join(given).split(_JOINER) if text]
+    if flag.kind == "texts":
+        return texts
     if flag.kind == "settings":
         return dict(map(_setting, texts))
     values: list[Any] = []

@@ -1,0 +1,1 @@
+"""Derives, deaccumulates, resamples and selects variables while they are read."""

@@ -1,0 +1,234 @@
+"""Formulas such as `hypot(u10, v10)`. They become a tree of known operations, and never run as Python."""
+
+import ast
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from xext_failure.io.prepare import units
+from xext_failure.io.prepare.units import Powers
+
+_LONGEST, _DEEPEST = 2000, 100
+
+
+def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.float32("nan"), compare(a, b))
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
+
+
+class Operation(NamedTuple):
+    function: Callable[..., Any]
+    arguments: int  # 0 for two or more
+    # "same": the arguments share their units with the result; "compared": only with each other
+    rule: Literal["same", "compared", "sum", "product", "power", "number", "where"]
+
+
+_OPERATIONS = {
+    "+": Operation(np.add, 2, "sum"),
+    "-": Operation(np.subtract, 2, "sum"),
+    "*": Operation(np.multiply, 2, "product"),
+    "/": Operation(np.divide, 2, "product"),
+    "**": Operation(np.power, 2, "power"),
+    "<": Operation(_comparison(np.less), 2, "compared"),
+    "<=": Operation(_comparison(np.less_equal), 2, "compared"),
+    ">": Operation(_comparison(np.greater), 2, "compared"),
+    ">=": Operation(_comparison(np.greater_equal), 2, "compared"),
+    "==": Operation(_comparison(np.equal), 2, "compared"),
+    "!=": Operation(_comparison(np.not_equal), 2, "compared"),
+    "abs": Operation(np.abs, 1, "same"),
+    "sqrt": Operation(np.sqrt, 1, "power"),
+    "hypot": Operation(np.hypot, 0, "same"),
+    "min": Operation(np.minimum, 0, "same"),
+    "max": Operation(np.maximum, 0, "same"),
+    "clip": Operation(np.clip, 3, "same"),
+    "where": Operation(_where, 3, "where"),
+    "arctan2": Operation(np.arctan2, 2, "compared"),
+    **{
+        name: Operation(getattr(np, name), 1, "number")
+        for name in ("exp", "log", "log10", "sin", "cos", "tan", "arctan", "radians", "degrees")
+    },
+}
+FUNCTIONS = [name for name in _OPERATIONS if name.isidentifier()]
+_SYNONYMS = {"minimum": "min", "maximum": "max", "atan": "arctan", "atan2": "arctan2"}
+_SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_SIGNS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+
+
+class Call(NamedTuple):
+    operation: str
+    arguments: tuple[Any, ...]  # of terms
+
+
+Term = Call | str | float  # a name is that of a variable
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A checked formula. Units in brackets at its end are taken on trust.
+
+    >>> formula = Formula.parse("1000 * tp")
+    >>> formula.names, float(formula({"tp": 0.002})), formula.units({"tp": "m"})
+    (('tp',), 2.0, 'mm')
+    """
+
+    text: str
+    tree: Term
+    stated_units: str | None
+
+    @classmethod
+    def parse(cls, text: Any) -> "Formula":
+        if not isinstance(text, str) or not 0 < len(text.strip()) <= _LONGEST:
+            raise ValueError(f"a formula is a line of text, such as 'hypot(u10, v10)', not {text!r:.60}")
+        stated = re.fullmatch(r"(.*\S)\s+\[\s*([A-Za-z%°][^\[\]]*|1)\]\s*", text, re.S)
+        pieces = (stated[1] if stated else text).strip().split("`")
+        quoted = {f"_quoted_{i}_": name for i, name in enumerate(pieces[1::2])}
+        pieces[1::2] = [f" {key} " for key in quoted]
+        try:
+            if len(pieces) % 2 == 0:
+                raise SyntaxError
+            tree = _term(ast.parse("".join(pieces).strip(), mode="eval").body, quoted, _DEEPEST)
+        except (SyntaxError, RecursionError, MemoryError, OverflowError):
+            raise ValueError(
+                f"cannot read the formula {text!r:.200}: write it like hypot(u10, v10) or tp * 1000, "
+                "with backticks round a name such as `2t`"
+            ) from None
+        except ValueError as error:
+            raise ValueError(f"cannot use the formula {text!r:.200}: {error}") from None
+        if isinstance(tree, float):
+            raise ValueError(f"the formula {text!r} names no variable")
+        return cls(text.strip(), tree, stated[2].strip() if stated else None)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(_names(self.tree)))
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        """The result, which is missing where an input is or where it is not finite."""
+        with np.errstate(all="ignore"):
+            result = np.asarray(_evaluate(self.tree, values))
+        is_infinite = np.isinf(result)
+        return np.where(is_infinite, np.nan, result) if is_infinite.any() else result
+
+    def units(self, given: Mapping[str, Any]) -> str | None:
+        """The result's units, if those of the variables show them."""
+        if self.stated_units:
+            return self.stated_units
+        try:
+            powers = _measure(self.tree, given).settled()
+        except ValueError as error:
+            raise ValueError(
+                f"the formula {self.text!r} {error}: convert one of them, as in tp * 1000. "
+                "If it is right as it stands, state its units at the end, as in 'a + b [mm]'"
+            ) from None
+        spelt = (one for one in given.values() if powers is not None and units.parse(one) == powers)
+        return next(spelt, units.spell(powers))
+
+
+def _term(node: ast.expr, quoted: Mapping[str, str], depth: int) -> Term:
+    if depth == 0:
+        raise RecursionError
+    operands: list[ast.expr]
+    match node:
+        case ast.Name(id=name):
+            return np.pi if name == "pi" else quoted.get(name, name)
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _finite(float(value))
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            name, operands = "*", [ast.Constant(-1 if isinstance(sign, ast.USub) else 1), operand]
+        case ast.BinOp(op=ast.BitXor()):
+            raise ValueError("write a power with **, not ^")
+        case (
+            ast.BinOp(op=op, left=left, right=right) | ast.Compare(ops=[op], left=left, comparators=[right])
+        ) if type(op) in _SIGNS:
+            name, operands = _SIGNS[type(op)], [left, right]
+        case ast.Call(func=ast.Name(id=name), args=operands, keywords=[]):
+            name = _SYNONYMS.get(name, name)
+            if name not in FUNCTIONS:
+                raise ValueError(f"there is no function {name}; choose from {', '.join(FUNCTIONS)}")
+            wanted = _OPERATIONS[name].arguments
+            if len(operands) != wanted if wanted else len(operands) < 2:
+                raise ValueError(f"{name} takes {wanted or 'two or more'} argument{'s' * (wanted != 1)}")
+        case _:
+            raise ValueError(
+                f"{ast.unparse(node):.60} is not allowed. A formula holds variables, numbers, "
+                f"+ - * / **, comparisons and the functions {', '.join(FUNCTIONS)}"
+            )
+    call = Call(name, tuple(_term(operand, quoted, depth - 1) for operand in operands))
+    if _names(call):
+        return call
+    with np.errstate(all="ignore"):
+        return _finite(float(_evaluate(call, {})))
+
+
+def _finite(number: float) -> float:
+    if not np.isfinite(number):
+        raise ValueError("one of its numbers is not finite")
+    return number
+
+
+def _names(term: Term) -> list[str]:
+    if isinstance(term, Call):
+        return [name for argument in term.arguments for name in _names(argument)]
+    return [term] if isinstance(term, str) else []
+
+
+def _evaluate(term: Term, values: Mapping[str, Any]) -> Any:
+    if not isinstance(term, Call):
+        return values[term] if isinstance(term, str) else term
+    operation, arguments = _OPERATIONS[term.operation], [_evaluate(one, values) for one in term.arguments]
+    return operation.function(*arguments) if operation.arguments else reduce(operation.function, arguments)
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """The units of a term, and the numbers that it has been multiplied by since they were last settled."""
+
+    powers: Powers | None
+    factor: float = 1.0
+
+    def settled(self) -> Powers | None:
+        return units.scaled(self.powers, self.factor) if self.powers else self.powers
+
+
+def _measure(term: Term, given: Mapping[str, Any]) -> _Measure:
+    if not isinstance(term, Call):
+        return _Measure(units.parse(given[term])) if isinstance(term, str) else _Measure({}, term)
+    name, rule = term.operation, _OPERATIONS[term.operation].rule
+    parts = [_measure(argument, given) for argument in term.arguments]
+    first, last = parts[0], parts[-1]
+    if rule == "number":
+        return _Measure({"degree": 1} if name == "degrees" else {})
+    if rule == "product":
+        sign = 1 if name == "*" else -1
+        if first.powers is None or last.powers is None or last.factor == 0:
+            return _Measure(None)
+        return _Measure(units.product(first.powers, last.powers, sign), first.factor * last.factor**sign)
+    if rule == "power":
+        exponent, base = 0.5 if name == "sqrt" else term.arguments[1], first.settled()
+        if base and isinstance(exponent, float):
+            return _Measure(units.product({}, base, exponent))
+        return _Measure(None if base else base)
+    terms = list(zip(term.arguments, parts, strict=True))[rule == "where" :]
+    varying = [part for one, part in terms if not isinstance(one, float)]
+    powers = _common([part.settled() for part in varying])
+    if rule == "compared":
+        return _Measure({})
+    if rule == "sum" and len(varying) == 1 and powers:
+        offset = last.factor * (1 if name == "+" else -1) if varying[0] is first else first.factor
+        return _Measure(units.shifted(powers, offset))
+    return _Measure(powers)
+
+
+def _common(several: list[Powers | None]) -> Powers | None:
+    known = [powers for powers in several if powers]
+    for other in known[1:]:
+        if not units.are_alike(known[0], other):
+            raise ValueError(f"mixes {units.spell(known[0])} with {units.spell(other)}")
+    return None if None in several else known[0] if known else {}
