@@ -43,8 +43,18 @@ class Replicates(Sample):
             self._blocks = _draw_stationary(n, block_length, draws)
             steps.count[:], steps.slot[:] = n, slot
         super().__init__(None, steps, np.zeros(size, np.int32), source.depth, source.window, workspace)
-        self._source, self._cell = source, cell
+        self._source, self._cell, self._scheme = source, cell, scheme
         self.uniform = draws[:, -1]  # a spare draw for each replicate
+
+    @property
+    def year_weights(self) -> Floats | None:
+        """(replicate, year): how often each year of the original was drawn. None unless years are the blocks."""
+        if self._scheme != "years":
+            return None
+        edges = self._source.steps.year_edges[self._cell]
+        drawn = np.searchsorted(edges, self._blocks[..., 0], "right") - 1
+        drawn += (edges.size - 1) * np.arange(self.size)[:, None]
+        return np.bincount(drawn.ravel(), minlength=self.size * (edges.size - 1)).reshape(self.size, -1) * 1.0
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something that depends on the original series alone, made once for all of its replicates."""

@@ -138,14 +138,14 @@ def diagnose(
     )
     parameters, share = threshold_parameters(chosen, record, DEFAULT_QUANTILE)
     outputs = _outputs(settings, record.units()) | margin.method.outputs(record.units())
-    depth = max(share, 1 - min(settings.thresholds, default=1))
+    depth = max(share, margin.method.depth, 1 - min(settings.thresholds, default=1))
     estimator = Estimator(partial(diagnosis.diagnose, settings=settings), outputs, depth)
     result = _decide(
         map_cells(record, estimator, parameters, _axes(settings, checked.tests)), significance, fdr
     )
     used = {**chosen, "method": method, **margin.options, "significance": significance, "fdr": fdr}
     if margin.method.has_threshold and "threshold_value" not in chosen:
-        used.setdefault("threshold", DEFAULT_QUANTILE)
+        used.setdefault("threshold", margin.method.default_quantile or "auto")
     return describe(result, record, f"Checks of the tail fit of {record.label()}", used)
 
 

@@ -33,7 +33,12 @@ MIRROR = Option(
     default=True,
     section="Intervals",
 )
-LEVEL_OPTIONS = (*FIT_OPTIONS, *COVARIATES, AT, *INTERVAL, MIRROR)
+PREDICTIVE = Option(
+    "predictive",
+    "switch",
+    "Allows for the error of the fit, so that the T-year level is passed once in T future years on average.",
+)
+LEVEL_OPTIONS = (*FIT_OPTIONS, PREDICTIVE, *COVARIATES, AT, *INTERVAL, MIRROR)
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,13 @@ def _uncertainty(
     return levels.Uncertainty(interval, quantities, mirrors)
 
 
+def _statistic(target: MarginTarget, margin: Margin, options: Mapping[str, Any]) -> levels.Statistic:
+    predictive = switch("predictive", options.get("predictive", False))
+    if predictive and margin.method.displaced is None:
+        raise ValueError(f"predictive=True does not apply to method={margin.name!r}: fit with method='auto'")
+    return replace(target.statistic, predictive=predictive)
+
+
 def evaluate_data(
     data: xr.DataArray, method: str, options: Mapping[str, Any], target: MarginTarget | None
 ) -> xr.Dataset:
@@ -107,31 +119,34 @@ def evaluate_data(
         levels.from_data,
         margin=margin,
         sign=sign,
-        statistic=target.statistic if target else None,
+        statistic=_statistic(target, margin, options) if target else None,
         uncertainty=uncertainty,
     )
     # A replicate may hold fewer of the record's extremes than the record does.
     depth = min(3 * share + 0.05, 1.0) if interval and interval.resamples else share
+    depth = max(depth, margin.method.depth)
     result = map_cells(covariates.record, Estimator(function, outputs, depth, interval), parameters, axes)
     settings = {**options, "method": method, **margin.options, **covariates.settings, "at": None}
     settings |= interval_settings(interval)
     if uncertainty and uncertainty.mirrors:
         settings["mirror"] = True
     if margin.method.has_threshold and "threshold_value" not in options:
-        settings.setdefault("threshold", DEFAULT_QUANTILE)
+        settings.setdefault("threshold", margin.method.default_quantile or "auto")
     return describe(result, record, f"{target.title if target else 'Tail fit'} of {record.label()}", settings)
 
 
 def evaluate_fit(dataset: xr.Dataset, options: Mapping[str, Any], target: MarginTarget) -> xr.Dataset:
-    saved = SavedFit.open(dataset, "margin", {**options, "at": None})
+    saved = SavedFit.open(dataset, "margin", {**options, "at": None, "predictive": None})
     choose("method", saved.attrs["method"], MARGIN_METHODS)
     margin = saved_margin(Margin(saved.attrs["method"], {}), saved.attrs)
     name, sign, units = saved.attrs["variables"], saved.signs[0], saved.units[0]
     targets, axes = target.parameters(margin, options.get("at"))
     outputs = target.outputs(name, units, sign, axes) | margin.method.outputs(units)
-    function = partial(levels.from_fit, margin=margin, sign=sign, statistic=target.statistic)
+    function = partial(
+        levels.from_fit, margin=margin, sign=sign, statistic=_statistic(target, margin, options)
+    )
     result = map_fit(saved.variables(margin.method.fields), saved.units, function, outputs, targets, axes)
-    return saved.describe(result, f"{target.title} of {name}")
+    return saved.describe(result, f"{target.title} of {name}", predictive=options.get("predictive"))
 
 
 def evaluate(

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from xext_failure.estimators.checks import goodness, serial
+from xext_failure.estimators.checks.residuals import Residuals
 from xext_failure.estimators.checks.trend import trend
 from xext_failure.estimators.margins import gev, peaks
 from xext_failure.estimators.margins.method import Fit, columns, rate_of_period
@@ -28,6 +29,10 @@ def _excesses(sample: Sample, margin: Margin, fit: Fit, *, decluster: bool) -> F
     return peaks.excesses(sample.ranked(0), sample.steps.slot, fit["threshold"], decluster, sample.status)
 
 
+def _events(sample: Sample, margin: Margin, fit: Fit) -> Floats:
+    return Residuals.of(sample, fit).excesses
+
+
 def _maxima(sample: Sample, margin: Margin, fit: Fit) -> Floats:
     maxima = gev.annual_maxima(sample.values(0), sample.steps, margin.options["min_coverage"], sample.status)
     return np.take_along_axis(maxima, np.argsort(np.isnan(maxima), kind="stable"), axis=1)
@@ -39,6 +44,8 @@ class Checked:
 
     extremes: Callable[[Sample, Margin, Fit], Floats]  # excesses or maxima, in time order with NaN last
     family: str
+    # For a curve of its own: its extremes on the family's scale.
+    residuals: Callable[[Sample, Fit], Residuals] | None = None
 
     @property
     def tests(self) -> tuple[str, ...]:
@@ -46,6 +53,7 @@ class Checked:
 
 
 CHECKED_METHODS = {
+    "auto": Checked(_events, "gpd", Residuals.of),
     "decluster": Checked(partial(_excesses, decluster=True), "gpd"),
     "gpd": Checked(partial(_excesses, decluster=False), "gpd"),
     "gev": Checked(_maxima, "gev"),
@@ -70,7 +78,8 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     extremes = checked.extremes(sample, margin, fit)
     count, falling = np.count_nonzero(~np.isnan(extremes), axis=1), goodness.sort_falling(extremes)
     tests, correlations = serial.independence(extremes, count, settings.lags, settings.significance)
-    tests |= goodness.tests(checked.family, falling, count)
+    own = checked.residuals(sample, fit) if checked.residuals else None
+    tests |= goodness.tests(checked.family, own.standard() if own else falling, count)
 
     threshold = _unless_failed(sample, fit.get("threshold", np.full(sample.size, np.inf)))
     coverage = margin.options.get("min_coverage", _COMPLETE_YEAR)
@@ -81,9 +90,8 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     sample.flag(np.isnan(p_value), SHORT_RECORD)
 
     falling += fit.get("threshold", np.zeros(1))[:, None]
-    qq = sign * goodness.quantile_pairs(
-        checked.family, falling, count, fit, settings.qq_points, settings.significance
-    )
+    quantile = own.quantile if own else partial(goodness.fitted_quantile, checked.family, fit)
+    qq = sign * goodness.quantile_pairs(quantile, falling, count, settings.qq_points, settings.significance)
     found = {"statistic": statistic, "p_value": p_value, "trend_slope": sign * slope, **correlations}
     found |= {"qq_observed": qq[0], "qq_fitted": qq[1], "qq_lower": qq[2:].min(0), "qq_upper": qq[2:].max(0)}
     refits = [_refit(sample, order, settings) for order in settings.thresholds]
@@ -114,7 +122,7 @@ def _refit(sample: Sample, order: float, settings: Settings) -> Arrays:
         fit["xi"] = _unless_failed(sample, fit["xi"])
     count = fit.get("n_clusters", fit["n_exceedances"])
     # Maximum likelihood has no normal limit for ξ <= -1/2.
-    error = np.where(fit["xi"] > -0.5, (1 + fit["xi"]) / np.sqrt(count), np.nan)
+    error = fit.get("xi_error", np.where(fit["xi"] > -0.5, (1 + fit["xi"]) / np.sqrt(count), np.nan))
     reach = special.ndtri(1 - settings.significance / 2) * error
     rate = rate_of_period(np.full((sample.size, 1), settings.return_period))
     return {

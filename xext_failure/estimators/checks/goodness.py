@@ -142,15 +142,19 @@ def _plotting_positions(k: int, points: int, significance: float) -> tuple[Ints,
     return ranks, special.betaincinv(ranks, k + 1 - ranks, chances)
 
 
+def fitted_quantile(family: str, fit: dict[str, Floats], survival: Floats) -> Floats:
+    law = FAMILIES[family]
+    standard = gpd.inverse_survival(law.tail(survival), fit["xi"][:, None])
+    return fit[law.origin][:, None] + fit["sigma"][:, None] * standard
+
+
 def quantile_pairs(
-    family: str, falling: Floats, count: Ints, fit: dict[str, Floats], points: int, significance: float
+    quantile: Callable[[Floats], Floats], falling: Floats, count: Ints, points: int, significance: float
 ) -> Floats:
     """Rows of (batch, points): observed, fitted, and the lower and upper end of a pointwise band."""
     result = np.full((4, count.size, points), np.nan)
     for cell in np.flatnonzero(count):
         ranks, survival = _plotting_positions(int(count[cell]), points, significance)
         result[0, cell, : ranks.size], result[1:, cell, : ranks.size] = falling[cell, ranks - 1], survival
-    law = FAMILIES[family]
-    standard = gpd.inverse_survival(law.tail(result[1:]), fit["xi"][:, None])
-    result[1:] = fit[law.origin][:, None] + fit["sigma"][:, None] * standard
+    result[1:] = quantile(result[1:])
     return result

@@ -6,10 +6,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from xext_failure.estimators.margins.method import Fit, columns, period_of_rate, rate_of_period
+from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, period_of_rate, rate_of_period
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.margin_limits import Limits
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
+from xext_failure.estimators.margins.uncertainty.predictive import predictive
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Interval, Quantity
@@ -29,9 +30,10 @@ class Statistic:
 
     name: str
     value: Callable[
-        [StatusOnly, Margin, Fit, Floats, float], Floats
+        [StatusOnly, MarginMethod, Fit, Floats, float], Floats
     ]  # (..., columns, (batch, m) targets, sign)
     limits: Callable[[Limits, Floats, float], Floats]  # (..., targets, sign) -> the two, in either order
+    predictive: bool = False  # whether the value allows for the error of the fit. Its limits never do
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,8 @@ class Uncertainty:
     mirrors: bool  # whether replicates are mirrored
 
 
-def _level(cells: StatusOnly, margin: Margin, fit: Fit, periods: Floats, sign: float) -> Floats:
-    level = margin.method.level(fit, rate_of_period(periods))
+def _level(cells: StatusOnly, method: MarginMethod, fit: Fit, periods: Floats, sign: float) -> Floats:
+    level = method.level(fit, rate_of_period(periods))
     _flag_below_threshold(cells, fit, level)
     return sign * level
 
@@ -51,8 +53,8 @@ def _level_limits(limits: Limits, periods: Floats, sign: float) -> Floats:
     return sign * limits.of_level(rate_of_period(periods))
 
 
-def _period(cells: StatusOnly, margin: Margin, fit: Fit, levels: Floats, sign: float) -> Floats:
-    rate = margin.method.rate(fit, sign * levels)
+def _period(cells: StatusOnly, method: MarginMethod, fit: Fit, levels: Floats, sign: float) -> Floats:
+    rate = method.rate(fit, sign * levels)
     _flag_below_threshold(cells, fit, sign * levels)
     cells.flag(rate == 0, LEVEL_PAST_END_POINT)
     return period_of_rate(rate)
@@ -75,8 +77,10 @@ def _evaluate(
     cells: StatusOnly, parameters: Arrays, margin: Margin, fit: Fit, sign: float, statistic: Statistic
 ) -> Arrays:
     rows = _as_rows(parameters, cells.size)
+    allows_for_error = statistic.predictive and not isinstance(cells, Replicates)
+    method = predictive(margin.method) if allows_for_error else margin.method
     return {
-        statistic.name: statistic.value(cells, margin, margin.at(columns(fit), rows), rows["target"], sign)
+        statistic.name: statistic.value(cells, method, margin.at(columns(fit), rows), rows["target"], sign)
     }
 
 

@@ -78,6 +78,10 @@ class MarginMethod:
     options: tuple[Option, ...] = ()  # its own
     likelihood: Callable[..., Likelihood] | None = None  # (sample, fit, **options), for variable 0
     mirror: Callable[[Fit, Fit], Fit] | None = None  # (fit, replicate) -> the fit with the opposite error
+    # (columns, (..., 3) standard errors of level, slope and shape) -> the fit that lies so far away
+    displaced: Callable[[Fit, Floats], Fit] | None = None
+    default_quantile: float | None = DEFAULT_QUANTILE  # of its threshold; None if it chooses its own
+    depth: float = 0.0  # the share of each series that it ranks, whatever the threshold
 
     @property
     def has_threshold(self) -> bool:

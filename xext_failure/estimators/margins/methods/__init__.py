@@ -1,9 +1,18 @@
 """The margin methods, one a module. A new one needs its module and its line here."""
 
-from xext_failure.estimators.margins.methods import acer, decluster, extremal_index, gev, gev_lmoments, gpd
+from xext_failure.estimators.margins.methods import (
+    acer,
+    auto,
+    decluster,
+    extremal_index,
+    gev,
+    gev_lmoments,
+    gpd,
+)
 
-DEFAULT_MARGINS = "decluster"
+DEFAULT_MARGINS = "auto"
 MARGIN_METHODS = {
+    "auto": auto.METHOD,
     "decluster": decluster.METHOD,
     "extremal_index": extremal_index.METHOD,
     "gpd": gpd.METHOD,

@@ -27,6 +27,7 @@ def mirrored_fit(
         return margin.fit(replicates, variable, parameters)
     own = {name: values[:1] for name, values in parameters.items()}
     varies = margin.method.has_threshold and threshold.value is None and not threshold.auto
+    varies &= threshold.order is not None or margin.method.default_quantile is not None
     key = ("fits", variable, margin.name)
     orders, fits = replicates.once(key, lambda: _original_fits(margin, replicates, variable, own, varies))
     turn = (replicates.uniform * orders.size).astype(int)

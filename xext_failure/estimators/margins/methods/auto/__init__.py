@@ -1,0 +1,29 @@
+"""The default: a curve through a record's separate events, above a threshold of its own choosing."""
+
+from xext_failure.estimators.margins.method import LEVEL, SPREAD, MarginMethod, fields
+from xext_failure.estimators.margins.methods.auto import curve, errors, spacings
+from xext_failure.estimators.margins.methods.auto.events import DEPTH, events_of
+from xext_failure.estimators.margins.methods.auto.fitting import Summary, conclude, fit, summarise
+from xext_failure.estimators.margins.methods.auto.spacings import SHAPES
+from xext_failure.series.batches import Output
+
+__all__ = ["METHOD", "SHAPES", "Summary", "conclude", "events_of", "spacings", "summarise"]
+
+METHOD = MarginMethod(
+    "fits a Pareto or Weibull tail to peaks or annual maxima, and chooses its own threshold",
+    fit,
+    curve.level,
+    curve.rate,
+    fields(
+        *("threshold", "sigma", "xi", "neg_log_likelihood", "extremal_index", "n_exceedances", "n_clusters"),
+        annual_location=Output("level that is passed by one event a year", LEVEL),
+        annual_scale=Output("scale parameter at one event a year", SPREAD),
+        xi_error=Output("standard error of the shape parameter"),
+        dispersion=Output("excess variance of the yearly number of events, over its squared mean"),
+    ),
+    likelihood=errors.likelihood,
+    mirror=errors.mirror,
+    default_quantile=None,
+    depth=DEPTH,
+    displaced=errors.displaced,
+)

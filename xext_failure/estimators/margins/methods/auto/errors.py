@@ -1,0 +1,55 @@
+"""The error of a fit, as three independent normal variables: of its level, its slope and its shape.
+
+The level is best known at the threshold, and the slope at the mean t of the events, which is 1 higher.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xext_failure.estimators.margins.method import Fit, columns
+from xext_failure.estimators.margins.methods.auto import curve
+from xext_failure.estimators.margins.uncertainty.likelihood import Data, Expansion, Likelihood, Mask, dot
+from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
+
+
+def displaced(fit: Fit, errors: Floats) -> Fit:
+    """The fit that lies so many standard errors away, along the last axis of `errors`."""
+    count, years, xi = fit["n_clusters"], fit["n_years"], fit["xi"]
+    t, crowding = np.log(years / count), fit["dispersion"] / years
+    shift = errors[..., 0] * np.sqrt(1 / count + crowding) * np.exp(curve.log_slope(t, xi))
+    level = fit["annual_location"] + fit["annual_scale"] * (curve.height(t, xi) + shift)
+    stretch = errors[..., 1] * np.maximum(1 + xi, 1) * np.sqrt(1 / count + crowding / 4)
+    shape = xi + errors[..., 2] * fit["xi_error"]
+    scale = fit["annual_scale"] * np.exp(stretch + curve.log_slope(t + 1, xi) - curve.log_slope(t + 1, shape))
+    return fit | {
+        "annual_location": level - scale * curve.height(t, shape),
+        "annual_scale": scale,
+        "xi": shape,
+    }
+
+
+@dataclass(frozen=True)
+class _StandardNormal(Likelihood):
+    def expand(self, points: Floats, wanted: Mask, rise: float = np.nan) -> Expansion:
+        if not np.isnan(rise):
+            points = points * np.sqrt(2 * rise / dot(points, points))[..., None]
+        value = np.where(wanted, dot(points, points) / 2, np.inf)
+        return Expansion(points.copy(), value, points.copy(), np.tile(np.eye(3), (*wanted.shape, 1, 1)))
+
+
+def likelihood(sample: Sample, fit: Fit) -> Likelihood:
+    nothing = Data(np.empty((sample.size, 0)), np.empty((sample.size, 0, 2)), 0, np.ones(sample.size))
+    best = np.zeros(3) * fit["xi"][:, None]
+    return _StandardNormal(nothing, best, partial(displaced, columns(fit)), np.zeros(sample.size))
+
+
+def mirror(fit: Fit, replicate: Fit) -> Fit:
+    """The basic bootstrap of the curve's parameters, with the scale on the log scale."""
+    return replicate | {
+        "annual_location": 2 * fit["annual_location"] - replicate["annual_location"],
+        "annual_scale": fit["annual_scale"] ** 2 / replicate["annual_scale"],
+        "xi": 2 * fit["xi"] - replicate["xi"],
+    }

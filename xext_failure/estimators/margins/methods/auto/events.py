@@ -1,0 +1,187 @@
+"""The separate events of a series: its peaks, or its annual maxima if a year has few peaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
+from xext_failure.estimators.margins.method import Threshold
+from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.gathering import SPARE, rows_in_top
+from xext_failure.series.loading import Steps
+from xext_failure.series.ranking import Ranked, count_above
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
+
+DEPTH = 0.25  # peaks are sought among this share of the steps
+_SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either side,
+_REACH_IN_SPELLS = 1.5  # and this many times the mean length of a spell of extreme steps
+_SPELL_STEPS = 3  # a year, which count as extreme for that
+_FEWEST_PEAKS = 3  # a year. With fewer they come once a season, and are no Poisson process
+
+
+class Events(NamedTuple):
+    observed: Floats  # (batch, most): falling
+    value: Floats  # the same, with ties spread over their rounding interval
+    row: Ints  # of each: its step, or the first of its year
+    year: Ints
+    count: Ints  # type: ignore[assignment]  # (batch,)
+    exposure: Floats  # (batch, years): the observed share of each year
+    room: Floats  # (batch,): how many events a year has room for
+    is_annual: Ints  # (batch,): whether the events are annual maxima
+    threshold: Floats  # (batch,): the one that was given, or NaN
+
+
+def events_of(sample: Sample, variable: int, threshold: Threshold) -> Events:
+    steps, values, size = sample.steps, sample.values(variable), sample.size
+    is_given = threshold.order is not None or threshold.value is not None
+    given = np.array(threshold.level(sample, variable), np.float64) if is_given else np.full(size, np.nan)
+    ranked = sample.ranked(variable) if sample.depth >= DEPTH else sample.rank("events", values, DEPTH)
+    events = Events(
+        sample.scratch((variable, "observed events")),
+        sample.scratch((variable, "events")),
+        sample.scratch((variable, "event rows"), np.int32),
+        sample.scratch((variable, "event years"), np.int32),
+        np.zeros(size, np.int64),
+        np.diff(steps.year_edges) / steps.per_year[:, None],
+        np.ones(size),
+        np.zeros(size, np.int64),
+        given,
+    )
+    _find(values, ranked, steps, events, sample.status)
+    return events
+
+
+@helper
+def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -> int:
+    """The steps on either side that a peak must top."""
+    rows = rows_in_top(place, min(int(_SPELL_STEPS * place.size / per_year) + 1, deepest), room)
+    spells = 1
+    for i in range(1, rows.size):
+        spells += slot[rows[i]] - slot[rows[i - 1]] > 1
+    return int(max(_SHORTEST_REACH * per_year, _REACH_IN_SPELLS * rows.size / spells))
+
+
+@helper
+def _keep_peaks(rows: Ints, place: Ints, slot: Ints, reach: int) -> int:
+    """Move to the front the rows that top all others within reach, or are the first of their equals."""
+    kept, n = 0, place.size
+    for i in range(rows.size):
+        row = rows[i]
+        own, beaten = place[row], False
+        for apart in range(1, reach + 1):
+            before, after = max(row - apart, 0), min(row + apart, n - 1)
+            beaten |= (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
+            beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)
+            if apart > 2 and beaten:
+                break
+        rows[kept] = row
+        kept += not beaten
+    return kept
+
+
+@helper
+def _list_peaks(
+    rows: Ints, place: Ints, top: Floats, edges: Ints, tally: Ints, events: Events, cell: int
+) -> None:
+    """By a counting sort on their places."""
+    x, at, year = events.observed[cell], events.row[cell], events.year[cell]
+    for i in range(tally.size):
+        tally[i] = 0
+    for row in rows:
+        tally[place[row]] += 1
+    total = 0
+    for i in range(tally.size):
+        tally[i], total = total, total + tally[i]
+    current = 0
+    for row in rows:
+        while row >= edges[current + 1]:
+            current += 1
+        own = place[row]
+        x[tally[own]], at[tally[own]], year[tally[own]] = top[own], row, current
+        tally[own] += 1
+
+
+@helper
+def _list_maxima(values: Floats, edges: Ints, fewest: float, x: Floats, year: Ints) -> int:
+    """The falling maxima of the years with enough steps."""
+    n = 0
+    for current in range(edges.size - 1):
+        if edges[current + 1] - edges[current] < fewest:
+            continue
+        largest, i = -np.inf, n
+        for value in values[edges[current] : edges[current + 1]]:
+            largest = value if value > largest else largest
+        while i and x[i - 1] < largest:
+            x[i], year[i] = x[i - 1], year[i - 1]
+            i -= 1
+        x[i], year[i] = largest, current
+        n += 1
+    return n
+
+
+@helper
+def _spread_ties(falling: Floats, spread: Floats) -> None:
+    start, n = 0, falling.size
+    while start < n:
+        value, end = falling[start], start + 1
+        while end < n and falling[end] == value:
+            end += 1
+        spread[start] = value
+        if end > start + 1:
+            above = falling[start - 1] - value if start else np.inf
+            step = min(above, value - falling[end] if end < n else np.inf)
+            for i in range(start, end):
+                spread[i] = value + step * (0.5 - (i - start + 0.5) / (end - start))
+        start = end
+
+
+@kernel
+def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: Ints) -> None:
+    room, tally = np.empty(values.shape[1] + SPARE, np.int64), np.empty(values.shape[1], np.int64)
+    for cell in range(status.size):
+        if status[cell] & FAILURES:
+            continue
+        n, depth, top = steps.count[cell], ranked.depth[cell], ranked.top[cell]
+        place, slot, edges = ranked.place[cell, :n], steps.slot[cell], steps.year_edges[cell]
+        x, year, exposure = events.observed[cell], events.year[cell], events.exposure[cell]
+        years = n / steps.per_year[cell]
+        if depth == 0:
+            status[cell] |= TOO_FEW_EXTREMES
+            continue
+        if depth > 3 and top[3] == top[0]:
+            status[cell] |= HEAVY_TIES
+        k = count_above(top, depth, top[min(int(DEPTH * n), depth - 1)])
+        reach = _reach(place, slot, steps.per_year[cell], k, room)
+        count = _keep_peaks(rows_in_top(place, k, room), place, slot, reach)
+
+        squares = 0.0
+        for j in range(exposure.size):
+            squares += float(edges[j + 1] - edges[j]) ** 2
+        fewest, usable = 0.5 * squares / n, 0  # half of the steps of a typical year
+        for j in range(exposure.size):
+            usable += edges[j + 1] - edges[j] >= fewest
+        if count < _FEWEST_PEAKS * years and usable >= FEWEST_EXTREMES:
+            count, total = _list_maxima(values[cell], edges, fewest, x, year), 0.0
+            for i in range(count):
+                events.row[cell, i] = edges[year[i]]
+            for j in range(exposure.size):
+                exposure[j] *= edges[j + 1] - edges[j] >= fewest
+                total += exposure[j]
+            events.room[cell], events.is_annual[cell] = count / total, 1
+            above_least = count_above(x, count, x[count - 1])
+            if count - above_least > max(0.1 * count, 2):  # years without an event, such as dry ones
+                count = above_least
+        else:
+            if events.threshold[cell] < top[min(k, depth - 1)]:
+                k = count_above(top, depth, events.threshold[cell])
+                count = _keep_peaks(rows_in_top(place, k, room), place, slot, reach)
+            _list_peaks(room[:count], place, top, edges, tally[:k], events, cell)
+            events.room[cell] = max(steps.per_year[cell] / (2 * reach + 1), 1.1 * count / years)
+        # A bound that most years reach, as rain does 0, leaves no tail to fit.
+        capped = int(max(0.5 * years, 3))
+        if count < FEWEST_EXTREMES or x[min(capped, count - 1)] == x[0]:
+            status[cell] |= TOO_FEW_EXTREMES
+            continue
+        events.count[cell] = count
+        _spread_ties(x[:count], events.value[cell])
