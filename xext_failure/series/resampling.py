@@ -48,7 +48,7 @@ class Replicates(Sample):
 
     @property
     def year_weights(self) -> Floats | None:
-        """(replicate, year): how often each year of the original was drawn. None unless years are the blocks."""
+        """(replicate, year): how often each year of the original was drawn. None for other blocks."""
         if self._scheme != "years":
             return None
         edges = self._source.steps.year_edges[self._cell]

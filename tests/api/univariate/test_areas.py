@@ -90,7 +90,9 @@ def test_agrees_with_the_count_at_low_levels(level):
     )
     assert found.n_failing_steps == count
     assert found.probability == pytest.approx(count / 7200, rel=0.1)
-    assert bool(found.status & Status.below_threshold) == (level < 5)
+    assert bool(found.status & Status.below_threshold) == (
+        level < float(coast(field).xext.fit(**YEARLY).threshold.max())
+    )
 
 
 def test_each_region_is_its_own_area(apart):
@@ -177,8 +179,9 @@ def test_does_not_guess_the_area_of_an_ensemble(apart):
 
 def test_predicts_the_years_with_a_storm_over_iberia(shared):
     pressure = xr.load_dataset(shared / "data/ncep-iberia/NCEP_SLP.nc").SLP.squeeze()
-    levels = pressure.xext.return_level(10, tail="lower").return_level
-    found = area_failure_probability(pressure, level=levels, tail="lower")
+    options = {"tail": "lower", "method": "decluster"}
+    levels = pressure.xext.return_level(10, **options).return_level
+    found = area_failure_probability(pressure, level=levels, **options)
     failing = (pressure < levels).any(["rlat", "rlon"])
     assert found.n_failing_steps == failing.sum()
     assert found.probability == pytest.approx(float(failing.mean()), rel=0.25)

@@ -118,7 +118,7 @@ def test_pooled_members_share_a_trend_and_their_offsets_are_none():
 
 
 def test_a_test_without_enough_data_is_nan_with_a_status(series):
-    found = diagnose(series[:600], **YEARLY)
+    found = diagnose(series[:600], method="decluster", **YEARLY)
     assert set(found.test.values[found.p_value.isnull()]) == {"trend", "threshold_stability"}
     assert found.status & Status.short_record
 
@@ -148,7 +148,7 @@ def test_q_values_skip_failed_cells_and_leave_the_rest_alone():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "extremal_index"}, "choose from decluster"),
+        ({"method": "extremal_index"}, "choose from auto"),
         ({"method": "gev", "thresholds": [0.9]}, "does not apply"),
         ({"threshold": [0.9, 0.95]}, "thresholds= takes the range"),
         ({"thresholds": [90]}, "quantiles"),

@@ -14,7 +14,7 @@ FORMS = ["percentile", "normal", "delta", "profile"]
 
 
 @pytest.mark.parametrize("ci", ["percentile", "normal"])
-def test_the_default_level_is_covered(ci):
+def test_the_declustered_level_is_covered(ci):
     shares = []
     for seed, name in enumerate(["heat (normal)", "wind (Weibull)", "rain (stretched exponential)"]):
         climate = coverage_levels.CLIMATES[name]
@@ -22,7 +22,7 @@ def test_the_default_level_is_covered(ci):
             coverage_levels.simulate(climate, 60, 40, seed),
             coverage_levels.true_level(climate, 100),
         )
-        share, width = coverage_levels.coverage(data, truth, ci=ci, n_boot=100)
+        share, width = coverage_levels.coverage(data, truth, method="decluster", ci=ci, n_boot=100)
         shares.append(share)
         assert width < 8
     assert np.mean(shares) >= 0.9
@@ -76,8 +76,10 @@ def test_delta_limits_of_a_period_agree_with_the_profile_on_a_long_record(daily)
 @pytest.mark.parametrize("ci", ["percentile", "normal", "profile"])
 def test_a_level_past_the_end_point_still_has_a_least_period(daily, ci):
     data = -1 / daily(1)[0]
-    fit = data.xext.fit()
-    found = data.xext.return_period(float(fit.threshold - 1.01 * fit.sigma / fit.xi), ci=ci)
+    fit = data.xext.fit(method="decluster")
+    found = data.xext.return_period(
+        float(fit.threshold - 1.01 * fit.sigma / fit.xi), method="decluster", ci=ci
+    )
     assert found.return_period == found.return_period_upper == np.inf
     assert 10 < found.return_period_lower < np.inf
 

@@ -137,7 +137,7 @@ def test_a_gap_does_not_join_two_clusters():
     for start in range(50, 4000, 100):
         values[start : start + 4] = 1 + np.random.default_rng(start).exponential(size=4)
     data = xr.DataArray(values, dims="time")
-    options = {"threshold_value": 0.5, "obs_per_year": 200}
+    options = {"method": "decluster", "threshold_value": 0.5, "obs_per_year": 200}
     assert data.xext.fit(**options).n_clusters == 40
     data[54:150] = np.nan
     assert data.xext.fit(**options).n_clusters == 40
@@ -168,7 +168,7 @@ def test_thresholds_as_lists_and_for_each_cell(daily):
     [
         ({"return_period": 1}, "greater than 1"),
         ({"return_period": "ten"}, "takes numbers"),
-        ({"method": "weibull"}, "choose from decluster"),
+        ({"method": "weibull"}, "choose from auto"),
         ({"threshold": 30}, "threshold_value="),
         ({"threshold": "best"}, "or 'auto'"),
         ({"threshold": 0.9, "threshold_value": 3}, "not both"),

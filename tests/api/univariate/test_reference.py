@@ -81,7 +81,7 @@ def test_extremal_index_and_declustering(expected, series, name):
         options = {"threshold_value": case["threshold"], "obs_per_year": 365}
         index = data.xext.fit(method="extremal_index", **options)
         assert index.extremal_index == pytest.approx(case["theta_evd"], rel=1e-12)
-        found = data.xext.return_level(100, ci="delta", **options)
+        found = data.xext.return_level(100, method="decluster", ci="delta", **options)
         assert (found.n_exceedances, found.n_clusters) == (case["n_exceed"], case["decluster"]["n_clusters"])
         polished = case["gpd_cluster_maxima"]["polished"]
         if polished["se"]["shape"] is None:

@@ -1,7 +1,7 @@
 """Levels and rates that allow for the error of the fit (Jewson, Sweeting and Jewson 2025, ASCMO 11, 1-22).
 
-A level that is too low is passed more often than one that is as much too high is missed. So the probability of
-passing a level is averaged over the fits that the record allows, by Gauss-Hermite quadrature.
+A level that is too low is passed more often than one that is as much too high is missed. So the probability
+of passing a level is averaged over the fits that the record allows, by Gauss-Hermite quadrature.
 """
 
 from dataclasses import replace

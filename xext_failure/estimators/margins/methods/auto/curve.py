@@ -1,8 +1,8 @@
 """The curve of levels against t = -log(events a year): x = location + scale h(t), h'(t) = (1 + d t)^(ξ / d).
 
-A heavy tail has the decay d = 0, which makes h that of the GPD and the GEV. A light tail has d > 0, which is the
-generalised Weibull tail (de Valk 2016, Extremes 19, 661-686): its shape ξ / (1 + d t) fades towards 0, as that
-of a normal or Weibull variable does. Either way the tail is the longer of the two.
+A heavy tail has the decay d = 0, which makes h that of the GPD and the GEV. A light tail has d > 0, which is
+the generalised Weibull tail of de Valk (2016): its shape ξ / (1 + d t) fades towards 0, as that of a normal
+or Weibull variable does. Either way the tail is the longer of the two.
 """
 
 import numpy as np

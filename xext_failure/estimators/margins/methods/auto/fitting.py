@@ -26,7 +26,7 @@ class Summary(NamedTuple):
 
     @property
     def evidence(self) -> Floats:
-        """(batch, shapes): the log-likelihood of each of `SHAPES`. It has no units, and is 0 in a failed cell."""
+        """(batch, shapes): the log-likelihood of each of `SHAPES`, without units. 0 in a failed cell."""
         return self.spacings.evidence
 
 
@@ -95,7 +95,7 @@ def fit(sample: Sample, variable: int, threshold: Threshold) -> Fit:
 
 
 def _moments(log_density: Floats) -> tuple[Floats, Floats]:
-    """The mean and variance of the shape; from a parabola through the peak if the grid is too coarse for it."""
+    """The mean and variance of the shape; from a parabola through the peak if the grid is too coarse."""
     best = np.clip(log_density.argmax(axis=1), 1, SHAPES.size - 2)
     weights = np.exp(log_density - log_density.max(axis=1, keepdims=True))
     weights /= weights.sum(axis=1, keepdims=True)

@@ -1,8 +1,8 @@
 """From events to the evidence on the tail's shape, and the choice of the threshold.
 
-The gap between the j-th greatest event and the next is nearly exponential, with a mean that is the curve's slope
-times the step in t (Rényi's representation; Beirlant et al. 1999, Extremes 2, 177-200). Gaps are summed in
-bands of ranks, so a few slopes stand for all the events, and each shape's best scale has a closed form.
+The gap between the j-th greatest event and the next is nearly exponential, with a mean that is the curve's
+slope times the step in t (Rényi's representation of order statistics). Gaps are summed in bands of ranks,
+so a few slopes stand for all the events, and each shape's best scale has a closed form.
 """
 
 from typing import NamedTuple
@@ -130,7 +130,7 @@ def _fill_bands(x: Floats, years: float, room: float, ranks: Ints, found: Spacin
 
 @helper
 def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spacings, row: int) -> int:
-    """Fill in the evidence, and return the last band to fit. A band that is left out has a slope of its own."""
+    """Fill in the evidence, and return the last band to fit. A band left out has a slope of its own."""
     scales, logs, likelihood = sums[0], sums[1], sums[2]
     prior, evidence = tables.priors[found.is_annual[row]], found.evidence[row]
     for k in range(scales.size):
