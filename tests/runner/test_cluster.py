@@ -5,9 +5,12 @@ import threading
 import time
 
 import pytest
+import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import levels, save, weather
+from tests.runner.test_rounds import twice_pooled
+from tests.runner.tools import DATA
 from xext_failure.runner import workers
 
 distributed = pytest.importorskip("distributed")
@@ -55,3 +58,7 @@ def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(ConnectionError, match=f"no dask scheduler answers at {address}"):
             xf.run(save(tmp_path, weather(6)), levels, scheduler=address)
+
+
+def test_rounds_run_on_a_cluster(client, files):
+    xr.testing.assert_equal(xf.run(files, twice_pooled, scheduler=client), twice_pooled(DATA))

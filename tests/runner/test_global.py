@@ -9,7 +9,7 @@ import pytest
 
 import xext_failure as xf
 from xext_failure.io import formats
-from xext_failure.runner import engine as run_module
+from xext_failure.runner.progress import Progress
 
 SIZES = {"time": 29220, "lat": 721, "lon": 1440}
 CELLS = SIZES["lat"] * SIZES["lon"]
@@ -49,7 +49,7 @@ def test_a_staged_run_has_a_task_for_each_slab_and_tile(era5, monkeypatch):
             raise KeyboardInterrupt
 
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=2**50))
-    monkeypatch.setattr(run_module.Progress, "follow", count_only)
+    monkeypatch.setattr(Progress, "follow", count_only)
     with pytest.raises(KeyboardInterrupt):
         xf.run(era5, risk, memory="8GB", workers=2)
     # 226 GiB in pieces that fit the budget.

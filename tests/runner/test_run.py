@@ -14,56 +14,13 @@ import pytest
 import xarray as xr
 
 import xext_failure as xf
-from tests.io.weather import by_year, joint, levels, save, weather
+from tests.io.weather import joint, levels, save
+from tests.runner.tools import DATA, interrupt, names_in
 from xext_failure.io import formats
-from xext_failure.runner import engine as run_module
-from xext_failure.runner import plan, staging, tiles
+from xext_failure.runner import job, plan, staging
 
-DATA = weather(8, shape=(6, 11))
 DIKES = xr.DataArray(np.linspace(4, 7, 66).reshape(6, 11), DATA.x.isel(time=0, drop=True).coords)
 Usage = namedtuple("Usage", "free")
-
-
-@pytest.fixture
-def files(tmp_path, monkeypatch):
-    """Yearly compressed files, and limits so small that they make many slabs and tiles."""
-    monkeypatch.setattr(plan, "_USUAL_BYTES", 300_000)
-    monkeypatch.setattr(plan, "_LEAST_BYTES", 300_000)
-    monkeypatch.setattr(plan, "_SEEK_BYTES", 1)
-    (tmp_path / "in").mkdir()
-    encoding = {name: {"zlib": True, "complevel": 1, "chunksizes": (5, 6, 11)} for name in DATA}
-    return save(tmp_path / "in", *by_year(DATA), encoding=encoding)
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The tiles computed so far. An exception put in `computed.failure` is raised at the fourth."""
-
-    class Log(list):
-        failure = None
-
-    log, compute = Log(), tiles.Tile.compute
-
-    def logged(tile):
-        if log.failure and len(log) == 3:
-            failure, log.failure = log.failure, None
-            raise failure
-        compute(tile)
-        log.append(tile.path.name)
-
-    monkeypatch.setattr(tiles.Tile, "compute", logged)
-    return log
-
-
-def interrupt(computed, *args, **options):
-    computed.failure = KeyboardInterrupt()
-    with pytest.raises(KeyboardInterrupt, match="finished work is kept"):
-        xf.run(*args, workers=1, **options)
-
-
-def names_in(folder):
-    return sorted(path.name for path in folder.iterdir())
-
 
 ANALYSES = {
     "cell by cell": joint,
@@ -84,7 +41,7 @@ ANALYSES = {
 @pytest.mark.parametrize("name", ANALYSES)
 def test_any_analysis_gives_the_plain_result(name, files, computed):
     xr.testing.assert_equal(xf.run(files, ANALYSES[name]), ANALYSES[name](DATA))
-    assert len(computed) > 1 or name == "a step that mixes cells first"
+    assert len(computed) > 1
 
 
 @pytest.mark.parametrize("chunks", [(2920, 2, 3), (700, 4, 5), (1, 6, 11), None])
@@ -150,7 +107,7 @@ def test_variables_with_different_dimensions(files, tmp_path):
 
 
 def test_reader_processes_give_the_same_bits_and_pass_on_errors(files, monkeypatch):
-    monkeypatch.setattr(run_module, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(job, "WORTH_PROCESSES", 0)
     xr.testing.assert_equal(xf.run(files, joint, workers=2), joint(DATA))
     (DATA.isel(time=[-1]) + 1).to_netcdf(files[0].with_name("again.nc"))
     with pytest.raises(ValueError, match="overlap in time"):
@@ -162,7 +119,7 @@ def test_reader_processes_give_the_same_bits_and_pass_on_errors(files, monkeypat
 def test_the_output_is_the_result_and_nothing_else_is_left(name, streamed, files, tmp_path, monkeypatch):
     if name.endswith("zarr"):
         pytest.importorskip("zarr")
-    monkeypatch.setattr(run_module, "fits_in_memory", lambda *sizes: not streamed)
+    monkeypatch.setattr(job, "fits_in_memory", lambda *sizes: not streamed)
     (tmp_path / "scratch").mkdir()
     for analysis, overwrite in ((levels, False), (joint, True)):
         result = xf.run(
@@ -278,7 +235,7 @@ def test_two_runs_do_not_share_an_output(files, tmp_path):
     def start_another(data):
         if data.x.data.npartitions > 1:
             with pytest.raises(OSError, match="another run"):
-                xf.run(files, levels, output=tmp_path / "out.nc")
+                xf.run(files, levels, output=tmp_path / "out.nc", scratch=tmp_path / "elsewhere")
             tried.append(True)
         return levels(data)
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xext_failure import simulate
 from xext_failure.cli.summary import count_by_status
-from xext_failure.io.output import checked_output, write
+from xext_failure.io.output import checked_path, write
 from xext_failure.runner.engine import run
 
 _MARK = ".written-by-the-demo"
@@ -43,7 +43,7 @@ def demo(folder: Path, overwrite: bool, **grid: int) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     overwrite = overwrite or (folder / _MARK).exists()
     data, output, picture = (
-        checked_output(folder / name, [], overwrite) for name in ("synthetic.nc", "risk.nc", "risk.png")
+        checked_path(folder / name, [], overwrite) for name in ("synthetic.nc", "risk.nc", "risk.png")
     )
     (folder / _MARK).touch()
     click.echo(

@@ -1,9 +1,10 @@
 """Answers a user's mistake with one line."""
 
 import os
+import re
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,12 +25,12 @@ class OneLineErrors(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _one_line(), _stopping_cleanly():
+        with _one_line(ctx.args), _stopping_cleanly():
             return super().invoke(ctx)
 
 
 @contextmanager
-def _one_line() -> Iterator[None]:
+def _one_line(typed: Sequence[str] = ()) -> Iterator[None]:
     try:
         yield
     except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):
@@ -41,7 +42,7 @@ def _one_line() -> Iterator[None]:
     except _MISTAKES as error:
         if os.environ.get("XEXT_TRACEBACK"):
             raise
-        raise _failure(with_flags(str(error) or type(error).__name__, FLAG_NAMES), error, 1) from None
+        raise _failure(with_flags(str(error) or type(error).__name__, FLAG_NAMES, typed), error, 1) from None
 
 
 @contextmanager
@@ -58,6 +59,7 @@ def _stopping_cleanly() -> Iterator[None]:
 
 
 def _failure(message: str, cause: BaseException, exit_code: int) -> click.ClickException:
-    failure = click.ClickException(" ".join("; ".join([message, *getattr(cause, "__notes__", [])]).split()))
+    text = "; ".join([message, *getattr(cause, "__notes__", [])])
+    failure = click.ClickException(re.sub(r"\s*\n\s*", " ", text.strip()))
     failure.exit_code = exit_code  # type: ignore[misc, unused-ignore]
     return failure

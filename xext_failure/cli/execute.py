@@ -11,11 +11,11 @@ import xarray as xr
 
 from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
-from xext_failure.cli.summary import count_by_status
+from xext_failure.cli.summary import count_by_status, few_numbers
 from xext_failure.cli.values import Field
 from xext_failure.io.fields import named_like, open_field, open_fit, open_series, series_names
 from xext_failure.io.formats import require
-from xext_failure.io.output import checked_output, write
+from xext_failure.io.output import checked_output, checked_path, reserved, write
 from xext_failure.io.paths import expand
 from xext_failure.option import names_of
 from xext_failure.runner.engine import run
@@ -51,14 +51,14 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
             **running,
         )
     else:
-        with Progress(not quiet).announcing_compilation():
+        with reserved(output, overwrite), Progress(not quiet).announcing_compilation():
             result = _evaluate(fit, files[0], command, named, options)
-        write(result, output)
+            write(result, output, overwrite)
     if picture is not None:
         import_module("xext_failure.plot").overview(result, picture)
     if not quiet:
         click.echo(f"Wrote {running['output']}")
-        click.echo(count_by_status(result))
+        click.echo(few_numbers(result) + count_by_status(result))
 
 
 def _analyse(
@@ -126,7 +126,7 @@ def _checked_picture(picture: str, output: Path, inputs: list[Path], overwrite: 
     require("matplotlib", "plot", "--plot")
     from matplotlib.backend_bases import FigureCanvasBase
 
-    path = checked_output(picture, inputs, overwrite)
+    path = checked_path(picture, inputs, overwrite)
     if path == output or path.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise ValueError(f"--plot {picture} is not the name of a picture: end it in .png, .pdf or .svg")
     return path

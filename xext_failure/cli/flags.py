@@ -11,7 +11,7 @@ VARS = Option("vars", "words", "Two or more variables.", is_list=True, section="
 
 _running = partial(Option, section="Output and resources")
 RUNNING = (
-    _running("output", "text", "The result: netCDF, or Zarr if the name ends in .zarr.", metavar="FILE"),
+    _running("output", "text", "The result, ending in .nc, .zarr, .csv or .parquet.", metavar="FILE"),
     _running("overwrite", "switch", "Replaces an existing output."),
     _running("plot", "text", "Also draws an overview, such as map.png.", metavar="FILE"),
     _running(
@@ -42,8 +42,14 @@ def spelled(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def with_flags(message: str, names: Collection[str]) -> str:
-    """The library says `year_start=`, where the user typed `--year-start`."""
+_FILE_NAME = r"(?<!\S)(?:/\S+|\S+\.(?:nc4?|zarr|gri?b[12]?|csv|parquet|zip)\b)"
+
+
+def with_flags(message: str, names: Collection[str], typed: Collection[str] = ()) -> str:
+    """The library says `year_start=`, where the user typed `--year-start`.
+
+    File names, and other words that were `typed`, stay as they are.
+    """
 
     def flag(match: re.Match[str]) -> str:
         name, switched_on, value_follows = match.groups()
@@ -51,4 +57,6 @@ def with_flags(message: str, names: Collection[str]) -> str:
             return match[0]
         return spelled(name) + " " * (not switched_on and value_follows is not None)
 
-    return re.sub(r"(?<![\w/.-])(\w+)=(?:(True)\b|(?=([\w'\"(\[-]))|)", flag, message)
+    words = {part for word in typed for part in (word, word.rpartition(":")[0]) if "=" in part}
+    kept = "|".join([*map(re.escape, sorted(words, key=len, reverse=True)), _FILE_NAME])
+    return re.sub(rf"{kept}|(?<![\w/.-])(\w+)=(?:(True)\b|(?=([\w'\"(\[-]))|)", flag, message)

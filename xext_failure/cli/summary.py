@@ -1,14 +1,45 @@
-"""The count of cells by status that ends a command."""
+"""What a command prints at its end: the numbers of a few cells, and the count of cells by status."""
 
 import math
 
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.headlines import headlines
+from xext_failure.grid.saved import is_fit
+from xext_failure.io.tables.writing import LIST_DIMS, tables_of, units_of
 from xext_failure.series.status import Status
 
-# How the dimensions that a list of options adds are named.
-_LISTS = ("return_period", "nominal_period", "target", "threshold")
+_MOST_CELLS, _MOST_ROWS = 12, 60
+
+
+def few_numbers(result: xr.Dataset) -> str:
+    """A table of the main variables, with their units and limits. Nothing for a map or a saved fit."""
+    status = result["status"]
+    if is_fit(result) or status.size > _MOST_ROWS or status.size > _MOST_CELLS * _results_a_cell(status):
+        return ""
+    main = [name for name in headlines(result) if set(result[name].dims) <= set(status.dims)]
+    if not main or not status.size:
+        return ""
+    shown = [name + end for name in main for end in ("", "_lower", "_upper") if name + end in result]
+    few = result[[*shown, "status"]]
+    constant = [name for name, values in few.coords.items() if not values.ndim and name not in LIST_DIMS]
+    table = next(tables_of(few.drop_vars(constant)))
+    table["status"] = [
+        ", ".join(str(flag.name) for flag in Status(code)) or "clean" for code in table["status"]
+    ]
+    units = units_of(result, [name for name in table if name in shown or name.startswith(LIST_DIMS)])
+    headers = [f"{name} ({units[name]})" if name in units else name for name in table]
+    digits = {name: _rounded if name in shown else "{:g}".format for name in table.select_dtypes(float)}
+    return table.to_string(index=False, header=headers, formatters=digits) + "\n"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def _results_a_cell(status: xr.DataArray) -> int:
+    return math.prod(size for dim, size in status.sizes.items() if str(dim).startswith(LIST_DIMS))
 
 
 def count_by_status(result: xr.Dataset) -> str:
@@ -16,7 +47,7 @@ def count_by_status(result: xr.Dataset) -> str:
     failed = status & Status.failures != 0
     groups = {"clean": status == 0, "with a caution": (status != 0) & ~failed, "without a value": failed}
     counts = ", ".join(f"{np.count_nonzero(cells):,} {name}" for name, cells in groups.items())
-    each = math.prod(size for dim, size in result["status"].sizes.items() if str(dim).startswith(_LISTS))
+    each = _results_a_cell(result["status"])
     cells = f"{status.size // each:,} cell{'s' * (status.size != each)}"
     lines = [f"{cells}{f', {each} results each' * (each > 1)}: {counts}"]
     for flag in Status:

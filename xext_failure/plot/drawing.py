@@ -1,12 +1,13 @@
 """What a picture returns, and the axes that it is drawn on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator
 
 from xext_failure.plot.labels import flag_names, lines
@@ -24,6 +25,10 @@ class Drawing:
     ax: Axes
     artists: Mapping[str, Any]
     data: xr.Dataset
+
+    def __post_init__(self) -> None:
+        notes = set(self.ax.texts)  # some may be the user's own
+        keep_dollars(text for text in self.ax.findobj(Text) if text not in notes)
 
     @property
     def figure(self) -> Any:
@@ -45,6 +50,15 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.2)) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax= takes one matplotlib Axes, not a {type(ax).__name__}")
     return ax
+
+
+def keep_dollars(texts: Iterable[Text]) -> None:
+    """Names and units come from files, so two dollar signs in them enclose no formula."""
+    for text in texts:
+        if (
+            "$" in text.get_text() and "\\mathdefault" not in text.get_text()
+        ):  # that is a number on a log axis
+            text.set_parse_math(False)
 
 
 def colour(index: int) -> str:

@@ -143,5 +143,5 @@ def name_points(ax: Any, places: Places, values: Floats | None) -> list[Any]:
         texts += [
             (i, labels.number(one, 3), -9, "top") for i, one in enumerate(values.flat) if not np.isnan(one)
         ]
-    style = {"textcoords": "offset points", "ha": "center", "fontsize": "small"}
+    style = {"textcoords": "offset points", "ha": "center", "fontsize": "small", "parse_math": False}
     return [ax.annotate(text, (x[i], y[i]), (0, rise), va=side, **style) for i, text, rise, side in texts]

@@ -12,6 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from xext_failure.grid.tidy import tidy
 from xext_failure.io.atomic import replacing
 from xext_failure.plot import captions, labels
+from xext_failure.plot.drawing import keep_dollars
 from xext_failure.plot.panels import panels
 from xext_failure.plot.places import place_dims
 
@@ -48,6 +49,7 @@ def overview(result: xr.Dataset, path: str | os.PathLike[str] | None = None, *, 
     )
     figure.suptitle(title, x=_MARGIN / width, ha="left", fontsize="x-large", fontweight="bold")
     figure.supxlabel(notes, x=_MARGIN / width, ha="left", fontsize="small", color="0.3")
+    keep_dollars(figure.texts)
     for index, panel in enumerate(drawn):
         panel(ax=figure.add_subplot(rows, columns, index + 1, anchor="W"))
     figure.set_size_inches(width, rows * max(map(_height, figure.axes)) + 0.8)

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xext_failure.grid.headlines import headlines
 from xext_failure.plot import backtest_plot, captions, fit_checks, labels, maps, scatter
 from xext_failure.plot.drawing import entitle
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import colour_scale
-from xext_failure.plot.selection import headlines
 from xext_failure.series.status import FAILURES
 
 Panel = Callable[..., Any]  # draws on ax=
@@ -153,8 +153,8 @@ def _table(result: xr.Dataset, ax: Axes) -> None:
         if last >= _MOST_ROWS:
             break
         ax.axhspan(line - 0.5, last + 0.5, color="white" if row % 2 else "0.95", linewidth=0)
-        ax.text(0.01, line, name, va="center", fontsize="small")
-        ax.text(0.99, last, value, va="center", ha="right", fontsize="small")
+        ax.text(0.01, line, name, va="center", fontsize="small", parse_math=False)
+        ax.text(0.99, last, value, va="center", ha="right", fontsize="small", parse_math=False)
         line = last + 1
     ax.set(xlim=(0, 1), ylim=(_MOST_ROWS - 0.5, -0.5))
     ax.set_axis_off()

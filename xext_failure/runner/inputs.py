@@ -24,11 +24,11 @@ class Inputs:
         if not all(archive.records for archive in self.archives):
             raise ValueError("the variables have no time axis: name its dimension with dim=")
         known = self.cell_sizes
-        for record in self.records.values():
+        for (_, name), record in self.records.items():
             for dim, size in zip(record.dims[1:], record.shape[1:], strict=True):
                 if size != known[dim]:
                     raise ValueError(
-                        f"{record.pieces[0].source} has {size} points along {dim!r} and the other files "
+                        f"{name!r} has {size} points along {dim!r} in some files, and the others have "
                         f"{known[dim]}: put them on one grid first, as with cdo remapbil"
                     )
 

@@ -16,8 +16,8 @@ from xext_failure.runner.inputs import Inputs
 
 MIB = 2**20
 # Resident sizes before any data, and the copies that the work makes of its data.
-_MAIN, _READER, _THREAD = 400 * MIB, 130 * MIB, 60 * MIB
-_SLAB_COPIES, _TILE_COPIES, _RESULT_COPIES = 4, 3, 3
+_MAIN, _READER, _THREAD = 400 * MIB, 215 * MIB, 60 * MIB
+_SLAB_COPIES, _TILE_COPIES, _LOADED_COPIES, _RESULT_COPIES = 4, 3, 3, 3
 _USUAL_BYTES = 64 * MIB  # of a slab or a tile; larger ones are no faster
 _LEAST_BYTES = 4 * MIB
 _SEEK_BYTES = 128 * 2**10  # a shorter read from disk costs mostly its seek
@@ -49,6 +49,14 @@ def _installed_memory() -> int:
 
 
 @dataclass(frozen=True)
+class Appetite:
+    """The bytes that an analysis holds besides its series."""
+
+    cell: float = 0  # for each cell of a tile: its summaries and results
+    thread: float = 0  # for each tile at work: the replicates of one cell
+
+
+@dataclass(frozen=True)
 class Plan:
     """How a run cuts its data. A resumed run keeps the plan that it began with."""
 
@@ -58,19 +66,26 @@ class Plan:
 
     @classmethod
     def fitted(
-        cls, inputs: Inputs, reduced: Collection[Hashable], budget: int, at_once: int, workers: int
+        cls,
+        inputs: Inputs,
+        reduced: Collection[Hashable],
+        appetite: Appetite,
+        budget: int,
+        at_once: int,
+        workers: int,
     ) -> "Plan":
         """`at_once` tasks share the budget, and `workers` share the work."""
         wanted = max(_USUAL_BYTES, math.sqrt(inputs.nbytes * _SEEK_BYTES))
         share = (budget - _MAIN) / at_once
         slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, wanted)
-        tile = np.clip((share - _THREAD) / _TILE_COPIES, _LEAST_BYTES, wanted)
-        sizes = inputs.cell_sizes
+        room = (share - _THREAD - appetite.thread) / _TILE_COPIES
+        tile = np.clip(room, _LEAST_BYTES, wanted)
+        sizes, cell_bytes = inputs.cell_sizes, inputs.cell_bytes + appetite.cell / _TILE_COPIES
         pooled = math.prod(sizes[dim] for dim in reduced if not inputs.is_horizontal(dim))
-        cells = min(tile // inputs.cell_bytes, math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
-        if pooled * inputs.cell_bytes <= max(tile, (share - _THREAD) / _TILE_COPIES):
+        cells = min(tile // cell_bytes, math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
+        if pooled * cell_bytes <= max(tile, room):
             cells = max(cells, pooled)
-        fewest = min(_FEWEST_CELLS, tile // inputs.cell_bytes)
+        fewest = min(_FEWEST_CELLS, tile // cell_bytes)
         return cls(int(slab), int(max(cells, fewest, 1)), [str(dim) for dim in reduced])
 
     def slabs(self, record: JoinedArray) -> Edges:
@@ -83,18 +98,27 @@ class Plan:
         return (np.array([0, record.shape[0]]), *(edges[dim] for dim in record.dims[1:]))
 
 
-def tasks_at_once(shapes: Collection[tuple[Edges, Edges, int]], budget: int) -> tuple[int, int]:
-    """How many slabs, and how many tiles, fit at a time, given each variable's slabs, tiles and item size."""
-    slab = max(largest(slabs) * size for slabs, _, size in shapes)
-    tile = sum(largest(tiles) * size for _, tiles, size in shapes)
-    reading, analysing = _READER + _SLAB_COPIES * slab, _THREAD + _TILE_COPIES * tile
-    if (needed := _MAIN + max(reading, analysing)) > budget:
-        raise MemoryError(
-            f"this job needs {format_bytes(needed)} of memory (the program {format_bytes(_MAIN)}, "
-            f"reading {format_bytes(slab)} of the files at a time, tiles of {format_bytes(tile)}) "
-            f"and the budget is {format_bytes(budget)}: raise memory="
-        )
-    return (budget - _MAIN) // reading, (budget - _MAIN) // analysing
+class Allowance:
+    """How many tasks fit a budget at a time, given each variable's slabs, tiles and item size."""
+
+    def __init__(self, shapes: Collection[tuple[Edges, Edges, int]], appetite: Appetite, budget: int) -> None:
+        slab = max(largest(slabs) * size for slabs, _, size in shapes)
+        tile = sum(largest(tiles) * size for _, tiles, size in shapes)
+        extra = int(appetite.thread + appetite.cell * max(largest(tiles[1:]) for _, tiles, _ in shapes))
+        self._room, self._analysing = budget - _MAIN, _THREAD + _TILE_COPIES * tile + extra
+        # A single reader is a thread of the program, and no process of its own.
+        if (needed := _MAIN + max(_THREAD + _SLAB_COPIES * slab, self._analysing)) > budget:
+            replicates = f", {format_bytes(extra)} for results and replicates" if extra > tile else ""
+            raise MemoryError(
+                f"this job needs {format_bytes(needed)} of memory (the program {format_bytes(_MAIN)}, "
+                f"reading {format_bytes(slab)} of the files at a time, tiles of {format_bytes(tile)}"
+                f"{replicates}) and the budget is {format_bytes(budget)}: raise memory="
+            )
+        self.slabs = max(self._room // (_READER + _SLAB_COPIES * slab), 1)
+
+    def tiles(self, loaded_bytes: int = 0) -> int:
+        """Of tiles that each also load so many bytes from earlier rounds."""
+        return max(self._room // (self._analysing + _LOADED_COPIES * loaded_bytes), 1)
 
 
 def fits_in_memory(result_bytes: int, budget: int) -> bool:

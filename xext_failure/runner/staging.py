@@ -1,6 +1,9 @@
 """Turns maps into series on disk: each slab of a record is read once, and stored tile by tile."""
 
 import math
+import os
+import time
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,19 +12,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xext_failure.io.atomic import replacing
-from xext_failure.io.boxes import Box, Edges, boxes, clip, meeting, shape_of, within
-from xext_failure.io.joined import JoinedArray
+from xext_failure.io.boxes import Box, BoxReader, Edges, boxes, clip, meeting, shape_of, within
 
 _ROWS_IN_CACHE, _VALUES_IN_CACHE = 64, 2**15
+_CHECKSUM_BYTES, _CHECKED_AT_ONCE = 4, 2**22
+_PAUSES = (0.3, 1.5)  # seconds, before another try at reading
 
 
 class NotStagedError(FileNotFoundError):
     """A tile was asked for before its slabs were stored."""
 
 
+class ReadError(ValueError):
+    """An input could not be read, which may pass."""
+
+
 @dataclass(frozen=True)
 class Stage:
-    """One variable's scratch files. Each holds a slab, with every tile's part of it in one run of bytes."""
+    """One variable's scratch files. Each holds a slab, tile by tile, and then its checksum."""
 
     prefix: Path | None  # None for data that only stand in for the real ones
     dtype: np.dtype[Any]
@@ -32,18 +40,33 @@ class Stage:
         return f"{self.prefix}-{'-'.join(str(part.start) for part in slab)}"
 
     def size(self, slab: Box) -> int:
-        return math.prod(shape_of(slab)) * self.dtype.itemsize
+        return math.prod(shape_of(slab)) * self.dtype.itemsize + _CHECKSUM_BYTES
 
-    def missing(self) -> list[Box]:
-        """The slabs still to store. A power cut can leave a file short."""
+    def slabs_that_are(self, stored: bool) -> list[Box]:
         files = ((slab, Path(self.path(slab))) for slab in boxes(self.slabs))
-        return [slab for slab, file in files if not file.exists() or file.stat().st_size != self.size(slab)]
+        return [slab for slab, file in files if file.exists() == stored]
 
-    def store(self, record: JoinedArray, slab: Box) -> None:
-        values = record.read(slab)
+    def store(self, record: BoxReader, slab: Box) -> None:
+        values, checksum = _read_patiently(record, slab), self._first_checksum(slab)
         with replacing(Path(self.path(slab))) as partial, partial.open("wb") as file:
             for part in boxes(clip(self.tiles, slab)):
-                file.write(np.ascontiguousarray(values[within(part, slab)]).data)
+                stored = np.ascontiguousarray(values[within(part, slab)], self.dtype).data
+                file.write(stored)
+                checksum = zlib.crc32(stored, checksum)
+            file.write(checksum.to_bytes(_CHECKSUM_BYTES))
+
+    def remove_if_damaged(self, slab: Box) -> None:
+        """A crash can leave a file of the right size that holds zeros."""
+        checksum, size = self._first_checksum(slab), self.size(slab) - _CHECKSUM_BYTES
+        with open(self.path(slab), "rb") as file:
+            for start in range(0, size, _CHECKED_AT_ONCE):
+                checksum = zlib.crc32(file.read(min(_CHECKED_AT_ONCE, size - start)), checksum)
+            is_whole = file.read() == checksum.to_bytes(_CHECKSUM_BYTES)
+        if not is_whole:
+            os.remove(self.path(slab))
+
+    def _first_checksum(self, slab: Box) -> int:
+        return zlib.crc32(os.path.basename(self.path(slab)).encode())
 
     def read(self, tile: Box) -> NDArray[Any]:
         if self.prefix is None:
@@ -76,3 +99,18 @@ class Stage:
         except FileNotFoundError:
             pass
         raise NotStagedError(f"the scratch file {self.path(slab)} is missing or cut short: run again")
+
+
+def _read_patiently(record: BoxReader, slab: Box) -> NDArray[Any]:
+    """A writer may hold a file's lock for a moment, or a network disk may stall."""
+    pauses = list(_PAUSES)
+    while True:
+        try:
+            return record.read(slab)
+        except (ValueError, OSError) as error:
+            # Readers refuse a file's content on their own, and pass on a library's failure as the cause.
+            if isinstance(error, ValueError) and error.__cause__ is None:
+                raise
+            if not pauses:
+                raise (ReadError(error) if isinstance(error, ValueError) else error) from error.__cause__
+        time.sleep(pauses.pop(0))

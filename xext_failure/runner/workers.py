@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -21,6 +21,7 @@ from dask.system import CPU_COUNT
 from xext_failure.io.formats import require
 from xext_failure.runner.plan import budget_of
 from xext_failure.runner.progress import Progress
+from xext_failure.runner.threads import Threads
 
 Task = Callable[[], None]
 Finishing = Generator[None, None, None]  # yields as each task ends
@@ -74,7 +75,7 @@ class Local:
 
     def analyse(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         count = min(at_once, self.count)
-        with ThreadPoolExecutor(count) as pool:
+        with Threads(count) as pool:
             yield from _finishing(pool.submit, tasks, lambda: count)
 
     def close(self) -> None:

@@ -1,0 +1,111 @@
+"""Writes a result as a table: a column for each coordinate and variable, and a row for each combination."""
+
+import csv
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xext_failure.io.boxes import boxes, coarsen
+
+# How the dimensions that a list of options adds are named.
+LIST_DIMS = ("return_period", "nominal_period", "target", "threshold", "duration")
+_ROWS_AT_ONCE = 100_000
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SPANS = {"D": 86400, "h": 3600, "min": 60, "s": 1}
+
+
+def tables_of(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """The rows of a result, some at a time. Those of one cell are together."""
+    bounds = {values.attrs.get("bounds") for values in result.variables.values()}
+    mappings = [name for name, values in result.variables.items() if "grid_mapping_name" in values.attrs]
+    result = result.drop_vars([*(bounds & result.variables.keys()), *mappings])
+    variables = sorted(result.data_vars.values(), key=lambda values: values.ndim)
+    dims = list(dict.fromkeys(dim for values in variables for dim in values.dims))
+    shared = [dim for dim in dims if all(dim in values.dims for values in variables if values.ndim)]
+    dims.sort(key=lambda dim: dim not in shared or str(dim).startswith(LIST_DIMS))
+    result = result.drop_dims([dim for dim in result.dims if dim not in dims])
+    labels = [*dims, *(name for name in result.coords if name not in dims)]
+    edges = coarsen(tuple(np.arange(result.sizes[dim] + 1) for dim in dims), _ROWS_AT_ONCE)
+    numbered = result.assign_coords(
+        {dim: np.arange(result.sizes[dim]) for dim in dims if dim not in result.coords}
+    )
+    for box in boxes(edges):
+        part = numbered.isel(dict(zip(dims, box, strict=True))).compute()
+        sizes = {dim: part.sizes[dim] for dim in dims}
+        columns = {
+            str(name): _readable(part.variables[name]).set_dims(sizes).transpose(*dims).values.ravel()
+            for name in (*labels, *part.data_vars)
+        }
+        yield pd.DataFrame(columns, index=range(math.prod(sizes.values())))
+
+
+def _readable(values: xr.Variable) -> xr.Variable:
+    if values.dtype.kind == "m":
+        return values.copy(data=np.vectorize(_span, [object])(values.values / np.timedelta64(1, "s")))
+    if values.dtype.kind == "S":
+        return values.copy(data=np.char.decode(values.values, "utf-8", "replace"))
+    if values.dtype == np.float32:  # else 50.1 would come out as 50.099998474121094
+        return values.copy(data=values.values.astype(str).astype(np.float64))
+    return values
+
+
+def _span(seconds: float) -> str:
+    """A duration as it is typed: 3D, or 6h."""
+    unit = next((unit for unit, length in _SPANS.items() if seconds % length == 0), "s")
+    return f"{seconds / _SPANS[unit]:g}{unit}"
+
+
+def units_of(result: xr.Dataset, names: Iterable[Hashable]) -> dict[str, str]:
+    """Of those among some variables that have a physical unit."""
+    units = {str(name): str(result.variables[name].attrs.get("units", "1")) for name in names}
+    return {name: unit for name, unit in units.items() if unit not in ("1", "")}
+
+
+def _with_units(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    units = units_of(result, [name for name in result if not str(name).endswith(("_lower", "_upper"))])
+    for table in tables_of(result):
+        yield table.assign(**{f"{name}_units": unit for name, unit in units.items() if name in table})
+
+
+def write_csv(result: xr.Dataset, path: Path) -> None:
+    """Text is quoted, and text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    texts = (values.values for values in result.variables.values() if values.dtype.kind in "OUS")
+    words = [
+        *(word for each in texts for word in np.ravel(each)),
+        *units_of(result, result).values(),
+        *result.variables,
+    ]
+    is_ascii = all(word.isascii() for word in words if isinstance(word, str | bytes))
+    # Excel takes a file for UTF-8 only if it begins with the mark.
+    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        for index, table in enumerate(_with_units(result)):
+            if index == 0:
+                csv.writer(file, lineterminator="\n").writerow(map(_cell, table.columns))
+            writer.writerows(zip(*(map(_cell, table[name].tolist()) for name in table), strict=True))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    return value if value == value else None
+
+
+def write_parquet(result: xr.Dataset, path: Path) -> None:
+    import pyarrow.parquet
+
+    def arrow(table: pd.DataFrame) -> pyarrow.Table:
+        others = [name for name in table if table[name].dtype == object]  # such as dates of other calendars
+        return pyarrow.Table.from_pandas(table.astype(dict.fromkeys(others, str)), preserve_index=False)
+
+    tables = map(arrow, _with_units(result))
+    first = next(tables)
+    with path.open("wb") as file, pyarrow.parquet.ParquetWriter(file, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
