@@ -145,7 +145,7 @@ def test_cells_are_counted_by_status(command, data):
     pr.to_netcdf("bad.nc")
     lines = command("levels bad.nc --return-period 10 -o out.nc").stdout.splitlines()
     assert lines[1] == "4 cells: 1 clean, 1 with a caution, 2 without a value"
-    assert [line.split() for line in lines[2:]] == [
+    assert [line.split() for line in lines[2:5]] == [
         ["1", "no_data"],
         ["1", "constant"],
         ["1", "invalid_values"],

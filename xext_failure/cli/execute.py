@@ -58,7 +58,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
         import_module("xext_failure.plot").overview(result, picture)
     if not quiet:
         click.echo(f"Wrote {running['output']}")
-        click.echo(few_numbers(result) + count_by_status(result))
+        click.echo(count_by_status(result) + few_numbers(result))
 
 
 def _analyse(

@@ -31,7 +31,7 @@ def few_numbers(result: xr.Dataset) -> str:
     units = units_of(result, [name for name in table if name in shown or name.startswith(LIST_DIMS)])
     headers = [f"{name} ({units[name]})" if name in units else name for name in table]
     digits = {name: _rounded if name in shown else "{:g}".format for name in table.select_dtypes(float)}
-    return table.to_string(index=False, header=headers, formatters=digits) + "\n"
+    return "\n\n" + table.to_string(index=False, header=headers, formatters=digits)
 
 
 def _rounded(value: float) -> str:
