@@ -4,6 +4,7 @@ channels:
 dependencies:
   - python>=3.11
   - cftime>=1.6.4
+  - h5py>=3.11
   - click>=8.2
   - cloudpickle>=3.0
   - dask>=2025.1

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.blocks import Layout, answer_block, estimate_block
+from xext_failure.grid.matching import MismatchError, cell_orders, reordering
 from xext_failure.grid.places import is_horizontal
 from xext_failure.grid.record import Record
 from xext_failure.grid.units import refuse_other_units
@@ -60,14 +61,7 @@ def on_grid(name: str, value: Any, grid: Sequence[xr.DataArray], reduced: set[Ha
             f"{name} must not vary along {sorted(map(str, reduced))}: give one value for each cell"
         )
     for data in grid:
-        for dim in set(value.dims) & set(data.dims):
-            if dim in value.indexes and dim in data.indexes:
-                value = _matched(name, value, data, dim)
-            elif value.sizes[dim] != data.sizes[dim]:
-                raise ValueError(
-                    f"{name} has {value.sizes[dim]} cells along {dim!r} and the data {data.sizes[dim]}: "
-                    "give it the data's grid"
-                )
+        value = _matched(name, value, data)
     theirs = {dim for data in grid for dim, size in data.sizes.items() if size > 1} - reduced
     foreign = [dim for dim in value.dims if dim not in theirs and is_horizontal(dim, value.coords.variables)]
     if theirs and any(value.sizes[dim] > 1 for dim in foreign):
@@ -78,18 +72,25 @@ def on_grid(name: str, value: Any, grid: Sequence[xr.DataArray], reduced: set[Ha
     return value.drop_vars([c for c in value.coords if any(c in data.coords for data in grid)])
 
 
-def _matched(name: str, value: xr.DataArray, data: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    have, want = value.indexes[dim], data.indexes[dim]
-    if have.equals(want):
+def _matched(name: str, value: xr.DataArray, data: xr.DataArray) -> xr.DataArray:
+    shared = {dim: size for dim, size in data.sizes.items() if dim in value.dims}
+    if not shared:
         return value
-    if have.dtype.kind == want.dtype.kind == "f":  # files differ in whether they round to float32
-        have, want = have.astype(np.float32), want.astype(np.float32)
-    rows = have.get_indexer(want) if have.is_unique else np.array([-1])
-    if (rows < 0).any():
+    try:
+        orders = cell_orders(value.coords.variables, data.coords.variables, shared, nearby=True)
+    except MismatchError as error:
         raise ValueError(
-            f"{name} does not cover the data's {dim!r}: bring it to that grid with interp_like()"
-        )
-    return value.isel({dim: rows})
+            f"{name} does not cover the data's {error.key!r} ({error.detail}): give it the same stations, "
+            "or bring it to that grid with interp_like()"
+        ) from None
+    value = value.isel(reordering(orders, value.sizes))
+    for dim, size in shared.items():
+        if value.sizes[dim] != size:
+            raise ValueError(
+                f"{name} has {value.sizes[dim]} cells along {dim!r} and the data {size}: "
+                "give it the data's grid"
+            )
+    return value
 
 
 def whole_series(

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xext_failure.grid.places import is_angle
@@ -14,14 +15,13 @@ _GLANCE = 48  # steps
 
 
 def without_rounded_twins(data: Labelled) -> Labelled:
-    """Merge each latitude or longitude with its own rounding to float32. Lazy."""
+    """Merge each latitude or longitude with its own rounding, to float32 or to a few decimals. Lazy."""
     for dim in data.indexes:
         values = data[dim].values
         if not is_angle(dim, data[dim].attrs) or values.dtype != np.float64 or values.ndim != 1:
             continue
-        rounded = values.astype(np.float32).astype(np.float64)
-        twin = data.indexes[dim].get_indexer(rounded) if data.indexes[dim].is_unique else np.array([-1])
-        has_twin = (twin >= 0) & (rounded != values)
+        twin = _rounded_twins(values) if data.indexes[dim].is_unique else np.array([-1])
+        has_twin = twin >= 0
         if not has_twin.any():
             continue
         kept = np.setdiff1d(np.arange(values.size), twin[has_twin])
@@ -32,6 +32,25 @@ def without_rounded_twins(data: Labelled) -> Labelled:
         with xr.set_options(keep_attrs=True):
             data = own.fillna(other.assign_coords({dim: own[dim]}).reset_coords(drop=True))
     return data
+
+
+def _rounded_twins(values: np.ndarray) -> np.ndarray:
+    """The row of each value's rounding, or -1."""
+    index, gaps = pd.Index(values), np.diff(np.sort(values))
+    if gaps.size == 0 or gaps.min() > 0.0051:
+        return np.array([-1])
+    decimals = [values.round(digits) for digits in range(6, 1, -1)]
+    for exact in (values, *decimals):
+        for rounded in (exact, exact.astype(np.float32).astype(np.float64)):
+            twin = np.where(rounded != values, index.get_indexer(rounded), -1)
+            is_original = ~np.isin(np.arange(values.size), twin)
+            spacing = np.diff(np.sort(values[is_original])).min(initial=1)
+            is_complete = ((twin >= 0) | (rounded == values)).all() and np.abs(
+                rounded - values
+            ).max() < 0.02 * spacing
+            if (twin >= 0).any() and (exact is values or is_complete):
+                return twin
+    return np.array([-1])
 
 
 def refuse_padded_steps(variables: Sequence[xr.DataArray], dims: Sequence[Hashable]) -> None:

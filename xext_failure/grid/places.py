@@ -43,7 +43,9 @@ _SPELLINGS: dict[Role, tuple[str, ...]] = {
 _NAMES = {name: role for role, names in _SPELLINGS.items() for name in names}
 # These only count rows and columns, so they show which way is up and nothing more.
 _COUNTERS: dict[Hashable, Role] = {"j": "y", "south_north": "y", "i": "x", "west_east": "x"}
-_STATION = re.compile(r"((station|stn|site|gauge|gage|location)s?_?)?(name|id|code|number|no)?s?")
+_STATION = re.compile(
+    r"ids?|(\w*_)?(station|stn|site|gauge|gage|location|buoy|wmo)s?_?((long_)?name|id|code|number|no)?s?"
+)
 
 
 def axis_role(name: Hashable, attrs: Mapping[Any, Any]) -> Role | None:
@@ -71,10 +73,17 @@ def is_station_name(name: Hashable, values: xr.Variable) -> bool:
     """Whether a variable holds the name or number of each station."""
     if "cf_role" in values.attrs or values.attrs.get("standard_name") in ("platform_name", "platform_id"):
         return True
-    words = _STATION.fullmatch(str(name).lower())
-    if values.ndim > 1 or not words:
+    if values.ndim > 1:
         return False
-    return values.dtype.kind in "OSU" or (values.dtype.kind in "iu" and (bool(words[1]) or words[3] == "id"))
+    spelling = str(name).lower()
+    if values.dtype.kind in "OSUT":
+        return spelling in ("name", "names", "code") or bool(_STATION.fullmatch(spelling))
+    return (
+        values.dtype.kind in "iu"
+        and bool(_STATION.fullmatch(spelling))
+        and values.ndim == 1
+        and name not in values.dims
+    )
 
 
 def is_horizontal(dim: Hashable, coords: Coordinates) -> bool:
@@ -118,15 +127,18 @@ def in_cf_order(dims: Iterable[Hashable], coords: Coordinates) -> tuple[Hashable
 
 
 def places_stored_as_data(data: xr.Dataset) -> list[Hashable]:
-    """The data variables that say where the cells are."""
+    """The data variables that say where the cells are, or name them."""
     roles = {name: axis_role(name, data.variables[name].attrs) for name in data.data_vars}
     # A wind direction may be in degrees_north too, but it has no longitude beside it.
     has_both = {"lat", "lon"} <= set(roles.values())
     return [
         name
         for name, role in roles.items()
-        if role in GEOGRAPHIC_ATTRS
-        and (has_both or role == axis_role(name, {**data.variables[name].attrs, "units": None}))
+        if is_station_name(name, data.variables[name])
+        or (
+            role in GEOGRAPHIC_ATTRS
+            and (has_both or role == axis_role(name, {**data.variables[name].attrs, "units": None}))
+        )
     ]
 
 

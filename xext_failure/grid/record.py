@@ -6,11 +6,14 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.options.checks import signs
 from xext_failure.grid.padding import refuse_padded_steps
 from xext_failure.grid.tidy import tidy
-from xext_failure.grid.time.stamps import find_time, read_stamps
+from xext_failure.grid.time.placing import on_local_days
+from xext_failure.grid.time.stamps import Stamps, find_time, read_stamps
 from xext_failure.grid.time.timeline import Timeline, dated_timeline, pooled, undated_timeline
+from xext_failure.grid.time.years import decimal_years, is_annual
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Record:
         if not self.timeline.has_years:
             raise ValueError(
                 f"the time axis {self.core_dims[0][-1]!r} has no dates, and {purpose} needs years: "
-                "give obs_per_year=, such as 365 for daily values or 1 for annual maxima"
+                "give obs_per_year=, such as 365 for daily values or 1 for annual maxima. "
+                "If its dates are text in an unusual form, parse them with pandas.to_datetime"
             )
         if self.timeline.calendar.span_years < 0.98:
             raise ValueError(
@@ -78,16 +82,22 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
             )
     _refuse_different_grids(variables, dims)
 
-    if all(one is not None for one in dates):
-        read = {dim: read_stamps(one.values) for dim, one in dict(zip(dims, dates, strict=True)).items()}
-        timeline = dated_timeline([read[dim] for dim in dims], names, options)
+    variables = [without_invalid(variable, dim) for variable, dim in zip(variables, dims, strict=True)]
+
+    read = {
+        dim: _stamps(variable, dim, own, options)
+        for dim, (variable, own) in dict(zip(dims, zip(variables, dates, strict=True), strict=True)).items()
+    }
+    axes = [stamps for dim in dims if (stamps := read[dim]) is not None]
+    if len(axes) == len(dims):
+        timeline = dated_timeline(axes, names, options)
         refuse_padded_steps(variables, dims)
     elif len(set(dims)) > 1:
         raise ValueError(
             f"the time axes {list(dims)} cannot be matched without dates: rename one to the other"
         )
     else:
-        yearly = {"obs_per_year": 1} if dims[0] == "year" else {}
+        yearly = {"obs_per_year": 1} if is_annual(variables[0][dims[0]]) else {}
         timeline = undated_timeline(lengths[0], len(variables), {**yearly, **options})
     if pool is not None:
         timeline = pooled(timeline, variables[0].sizes[pool], lengths)
@@ -98,6 +108,14 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
         v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables
     )
     return Record(bare, core_dims, signs(options.get("tail", "upper"), len(variables)), timeline, source)
+
+
+def _stamps(
+    variable: xr.DataArray, dim: Hashable, dates: xr.DataArray | None, options: Mapping[str, Any]
+) -> Stamps | None:
+    if dates is not None:
+        return read_stamps(on_local_days(dates.values, repr(dim)))
+    return None if "obs_per_year" in options else decimal_years(variable[dim])
 
 
 def _refuse_different_grids(variables: Sequence[xr.DataArray], times: Sequence[Hashable]) -> None:

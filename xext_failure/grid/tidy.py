@@ -1,22 +1,35 @@
 """Undoes the quirks of archive files that would otherwise give wrong or unlabelled results."""
 
+import warnings
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.layouts import as_series, forecast_of
+from xext_failure.grid.missing import without_fills
 from xext_failure.grid.padding import Labelled, without_rounded_twins
 from xext_failure.grid.places import places_stored_as_data
+from xext_failure.grid.time.decoding import decode
+from xext_failure.grid.time.placing import placed_by_bounds
+from xext_failure.grid.time.stamps import dates_stored_as_data, may_hold_dates
 
-_FILLS = ("_FillValue", "missing_value")
+_VALUES = "xext_failure_values"
 _BOUNDS = "xext_failure_bounds"
 
 
 def tidy(data: Labelled) -> Labelled:
-    """Apply declared fills, merge ERA5's `expver`, and make coordinates of latitudes and longitudes. Lazy."""
+    """Undo what `docs/files.md` lists for a Dataset of the user's own. Lazy."""
     repeated = [name for name in ("XLAT", "XLONG") if name in data.coords and "Time" in data[name].dims]
     data = data.assign_coords({name: data[name].variable.isel(Time=0) for name in repeated})  # WRF
     if isinstance(data, xr.DataArray):
-        return without_rounded_twins(_merge_expver(_masked(data)))
-    data = data.assign({name: _masked(v) for name, v in data.data_vars.items() if _fills(v)})
+        whole = without_fills(data).to_dataset(name=_VALUES)
+        series = _as_series(whole)[_VALUES]
+        series.name = data.name
+        return without_rounded_twins(_merge_expver(series))
+    masked = {name: own for name, v in data.data_vars.items() if (own := without_fills(v)) is not v}
+    data = data.assign(masked).set_coords(dates_stored_as_data(data))
+    data = _as_series(_placed_by_bounds(data))
     if "expver" in data.dims:
         merged = {name: _merge_expver(v) for name, v in data.data_vars.items() if "expver" in v.dims}
         data = data.drop_dims("expver").assign(merged)
@@ -49,18 +62,28 @@ def remembered_bounds(coordinate: xr.DataArray) -> xr.Variable | None:
     return None
 
 
-def _fills(data: xr.DataArray) -> list[float]:
-    """The fill values that are still attributes, because the data were opened without decoding."""
-    declared = (np.ravel(data.attrs.get(key, [])) for key in _FILLS if data.ndim and data.dtype.kind in "iuf")
-    return [fill for values in declared if values.dtype.kind in "iuf" for fill in values if fill == fill]
+def _placed_by_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Lazy bounds are not read, so their stamps stay."""
+    for name, time in list(data.coords.variables.items()):
+        bounds = data.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
+        if bounds is None or bounds.chunks is not None or time.ndim != 1 or not may_hold_dates(time):
+            continue
+        with suppress(ValueError):
+            instants = decode(time.values, time.attrs)
+            placed = instants and placed_by_bounds(instants, time, bounds)
+            if instants and placed and not np.array_equal(placed.instants.micros, instants.micros):
+                data = data.assign_coords({name: (time.dims, placed.instants.dates())})
+    return data
 
 
-def _masked(data: xr.DataArray) -> xr.DataArray:
-    if not (fills := _fills(data)):
-        return data
-    masked = data.where(~data.isin(np.array(fills).astype(data.dtype)))
-    masked.attrs = {key: value for key, value in data.attrs.items() if key not in _FILLS}
-    return masked
+def _as_series(data: xr.Dataset) -> xr.Dataset:
+    if (forecast := forecast_of(data)) is not None and forecast.overlaps:
+        warnings.warn(
+            f"the forecasts overlap in valid_time, so each {forecast.dims[1]} is analysed by itself: "
+            "for one series, select the steps that reach from one start to the next",
+            stacklevel=2,
+        )
+    return as_series(data)
 
 
 def _merge_expver(data: xr.DataArray) -> xr.DataArray:

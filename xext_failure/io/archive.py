@@ -1,7 +1,6 @@
 """Many files as one lazy Dataset."""
 
 import math
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,11 +11,12 @@ import xarray as xr
 from dask.base import tokenize
 
 from xext_failure.grid.options.checks import one_of
-from xext_failure.grid.places import in_cf_order
+from xext_failure.grid.places import in_cf_order, is_station_name
 from xext_failure.grid.tidy import remembering_bounds
+from xext_failure.grid.units import same_units, statistic_of
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
-from xext_failure.io.grids import CommonGrid
+from xext_failure.io.grids import CommonGrid, Placement
 from xext_failure.io.joined import JoinedArray, Piece
 from xext_failure.io.paths import Paths, expand
 from xext_failure.io.scan import Contents, Holding, scan
@@ -153,9 +153,15 @@ def _selected(contents: Contents, wanted: list[str] | None) -> dict[Hashable, li
 
 def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: CommonGrid) -> JoinedArray:
     first, dims, pieces = holdings[0], None, []
+    placements: dict[Hashable, Placement] = {}
+    _check_same_statistic(holdings)
     for holding, own_rows in zip(holdings, rows, strict=True):
         _check_same_quantity(first, holding)
-        placement = grid.place(holding.sizes, holding.grid, str(holding.source))
+        if (kind := (id(holding.grid), *holding.sizes.items())) not in placements:  # most files share theirs
+            _check_same_level(first, holding)
+            placement = grid.place(holding.sizes, holding.grid, str(holding.source))
+            placements[kind] = placement
+        placement = placements[kind]
         in_file = {name: dim for dim, name in placement.names.items()}
         dims = in_cf_order(in_file, grid.coords) if dims is None else dims
         if set(dims) != set(in_file):
@@ -164,15 +170,13 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
                 f"{first.source}: select the same levels or members in both"
             )
         piece = Piece(
-            source=holding.source,
-            part=holding.part,
+            stored=holding.stored,
             time_dim=holding.time_dim,
             dims=tuple(in_file[dim] for dim in dims),
             orders=tuple(placement.orders.get(dim) for dim in dims),
             squeezed=holding.squeezed,
             versions=holding.versions,
             chunks=holding.chunks,
-            precision=holding.precision,
             rows=own_rows,
             span=range(own_rows.min(), own_rows.max() + 1),
         )
@@ -187,26 +191,38 @@ def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: 
 
 def _check_same_quantity(first: Holding, other: Holding) -> None:
     units = [holding.attrs.get("units") for holding in (first, other)]
-    if _spelling(units[0]) != _spelling(units[1]):
+    if units[0] != units[1] and not same_units(*units):
         raise ValueError(
             f"{first.name!r} has units {units[0]!r} in {first.source} but {units[1]!r} in {other.source}: "
             "convert them to one unit first"
         )
+
+
+def _check_same_statistic(holdings: list[Holding]) -> None:
+    kinds = {statistic_of(holding.attrs, holding.time_dim): holding for holding in reversed(holdings)}
+    kinds.pop(None, None)
+    if len(kinds) > 1:
+        (kind, one), (other_kind, other), *_ = kinds.items()
+        raise ValueError(
+            f"{one.name!r} is each step's {kind} in {one.source} but its {other_kind} in {other.source} "
+            "(see cell_methods): open files of one kind"
+        )
+
+
+def _check_same_level(first: Holding, other: Holding) -> None:
     for key, values in first.grid.variables.items():
         theirs = other.grid.variables.get(key)
-        comparable = theirs is not None and values.ndim == theirs.ndim == 0 and values.dtype.kind in "iuf"
-        if not comparable or "grid_mapping_name" in values.attrs:
+        if theirs is None or values.ndim or theirs.ndim or "grid_mapping_name" in values.attrs:
             continue
-        if not np.isclose(values.values, other.grid[key].values, equal_nan=True):
+        if {values.dtype.kind, theirs.dtype.kind} <= set("iuf"):
+            differ = not np.isclose(values.values, theirs.values, equal_nan=True)
+        else:
+            differ = is_station_name(key, values) and values.values.astype(str) != theirs.values.astype(str)
+        if differ:
             raise ValueError(
                 f"{first.name!r} is at {key}={values.values} in {first.source} but at "
-                f"{key}={other.grid[key].values} in {other.source}: open one level or member at a time"
+                f"{key}={theirs.values} in {other.source}: open one level, member or site at a time"
             )
-
-
-def _spelling(units: Any) -> str:
-    """ECMWF writes `m s**-1` for `m s-1`."""
-    return " ".join(re.sub(r"\*\*|\^", "", str(units or "")).split())
 
 
 def _shared_attrs(attrs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -214,5 +230,10 @@ def _shared_attrs(attrs: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         key: value
         for key, value in first.items()
-        if all(np.array_equal(value, each.get(key, ())) for each in attrs)
+        if all(
+            each.get(key) == value
+            if isinstance(value, str) and isinstance(each.get(key), str)
+            else np.array_equal(value, each.get(key, ()))
+            for each in attrs
+        )
     }

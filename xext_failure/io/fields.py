@@ -8,9 +8,9 @@ import xarray as xr
 from xext_failure.grid.places import axis_role
 from xext_failure.grid.saved import is_fit
 from xext_failure.io.archive import open_dataset
-from xext_failure.io.formats import Source, opened
+from xext_failure.io.formats import Source, Stored, opened
 from xext_failure.io.paths import PathLike, expand
-from xext_failure.io.scan import scan, with_coordinates
+from xext_failure.io.scan import public_names, scan, with_coordinates
 
 
 def open_field(path: PathLike, name: str | None) -> xr.DataArray:
@@ -18,13 +18,21 @@ def open_field(path: PathLike, name: str | None) -> xr.DataArray:
     files = expand(path)
     if len(files) != 1:
         raise ValueError(f"{path} holds {len(files)} files: name one")
-    with opened(Source.at(files[0])) as parts:
-        fields = {key: values for part in parts for key, values in with_coordinates(part).data_vars.items()}
+    source = Source.at(files[0])
+    with opened(source) as found:
+        parts = [with_coordinates(part) for part in found]
+        fields = {public: key for key, public in public_names(parts, [name]).items()}
         if name is None and len(fields) == 1:
             name = str(*fields)
         if name not in fields:
             raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(map(str, fields))}")
-        return fields[name].squeeze(drop=True).load().drop_encoding()
+        part, key = fields[name]
+        return (
+            Stored.of(source, part, parts[part], key)
+            .loaded(parts[part][key])
+            .squeeze(drop=True)
+            .drop_encoding()
+        )
 
 
 def named_like(field: xr.DataArray, data: xr.Dataset) -> xr.DataArray:

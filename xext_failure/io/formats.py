@@ -10,18 +10,20 @@ from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from numpy.typing import NDArray
 
-from xext_failure.io.paths import ZARR_MARKERS, format_of, signature
-from xext_failure.io.truncation import grib_is_truncated, netcdf3_is_truncated
+from xext_failure.grid.layouts import as_series
+from xext_failure.grid.missing import STORAGE_ATTRS, Packing, packing_of
+from xext_failure.io.paths import ZARR_MARKERS, ChangedError, format_of, signature, zarr_metadata
+from xext_failure.io.readers.chunks import read_directly
+from xext_failure.io.readers.grib import open_grib
+from xext_failure.io.readers.netcdf import is_prefilled, read_stored
+from xext_failure.io.readers.truncation import grib_is_truncated, netcdf3_is_truncated
 
 # Dates are decoded later, and only those of the time axis.
 _UNDATED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-_FILLS = ("_FillValue", "missing_value")
-_PACKING = (*_FILLS, "scale_factor", "add_offset", "_Unsigned")
 _TRUNCATION_TESTS = {"netcdf3": netcdf3_is_truncated, "grib": grib_is_truncated}
 
 
@@ -32,10 +34,11 @@ class Source:
     path: Path
     format: str
     signature: tuple[int, int]
+    metadata: tuple[Any, ...] = ()  # of a Zarr folder
 
     @classmethod
     def at(cls, path: Path) -> "Source":
-        source = cls(path, format_of(path), signature(path))
+        source = cls(path, format_of(path), signature(path), zarr_metadata(path))
         if source.format in _TRUNCATION_TESTS and _TRUNCATION_TESTS[source.format](path):
             raise ValueError(f"{path} is truncated: download or copy it again")
         return source
@@ -43,6 +46,16 @@ class Source:
     @property
     def is_netcdf(self) -> bool:
         return self.format.startswith("netcdf")
+
+    def refuse_if_changed(self) -> None:
+        """The chunks of a Zarr folder are checked as they are read."""
+        is_same = (
+            zarr_metadata(self.path) == self.metadata
+            if self.metadata
+            else signature(self.path) == self.signature
+        )
+        if not is_same:
+            raise ChangedError(self.path)
 
     def __str__(self) -> str:
         return str(self.path)
@@ -57,53 +70,77 @@ def require(module: str, extra: str, purpose: str) -> None:
 
 @contextmanager
 def opened(source: Source) -> Iterator[list[xr.Dataset]]:
-    """The unread content of a file: one Dataset, or one for each parameter of a mixed GRIB file."""
-    with _naming(source), warnings.catch_warnings():
+    """The unread content of a file, with time as one dimension.
+
+    There is a Dataset for each group, or for each series of a GRIB file, with a `label` in its encoding.
+    """
+    with naming(source), warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        if not source.is_netcdf:
-            parts = _open_other(source)
-        else:
-            parts = [xr.open_dataset(source.path, engine="netcdf4", cache=False, **_UNDATED)]
+        files = _open_groups(source.path, engine="netcdf4") if source.is_netcdf else _open_other(source)
     try:
-        yield parts
+        yield [_as_series(part) for part in files]
     finally:
-        if source.is_netcdf:
-            parts[0].close()
+        for part in files if source.is_netcdf else ():
+            part.close()
 
 
-def read(source: Source, part: int, name: Hashable, box: Mapping[Hashable, slice | int]) -> xr.Variable:
-    """Read and unpack a box of a variable."""
-    if not source.path.is_dir() and signature(source.path) != source.signature:
-        raise ValueError(f"{source} changed after it was opened: start again")
-    with _naming(source):
-        if source.is_netcdf:
-            return _read_netcdf(source.path, name, box)
-        return _open_other(source)[part][name].variable.isel(box).compute()
+def _as_series(part: xr.Dataset) -> xr.Dataset:
+    series = as_series(part, lazily=True)
+    if series is not part:
+        series.encoding = part.encoding | {"is_rearranged": True}
+    return series
 
 
-def _read_netcdf(path: Path, name: Hashable, box: Mapping[Hashable, slice | int]) -> xr.Variable:
-    # netCDF-C is not thread-safe, even to open a file. Closing frees its cache of chunks.
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
-        stored = file.variables[str(name)]
-        stored.set_auto_maskandscale(False)
-        if file.data_model.startswith("NETCDF4"):
-            stored.set_var_chunk_cache(size=0)
-        values = stored[tuple(box[dim] for dim in stored.dimensions)]
-        dims = [dim for dim in stored.dimensions if isinstance(box[dim], slice)]
-        packing = {key: stored.getncattr(key) for key in stored.ncattrs() if key in _PACKING}
-    if values.dtype.kind == "f" and packing.keys() <= set(_FILLS):  # as xarray does, without its copies
-        for fill in (fill for given in packing.values() for fill in np.ravel(given) if fill == fill):
-            values[values == np.array(fill, values.dtype)] = np.nan
-        return xr.Variable(dims, values)
-    return xr.decode_cf(xr.Dataset({"values": (dims, values, packing)}), **_UNDATED)["values"].variable.load()
+@dataclass(frozen=True)
+class Stored:
+    """One variable of one file, with all that it takes to read it."""
+
+    source: Source
+    part: int
+    name: Hashable
+    group: str  # empty at the top level
+    sizes: dict[Hashable, int]
+    packing: Packing
+    is_rearranged: bool
+
+    @classmethod
+    def of(cls, source: Source, part: int, data: xr.Dataset, name: Hashable) -> "Stored":
+        values = data.variables[name]
+        group = f"{data.encoding['label']}/" if "label" in data.encoding else ""
+        is_byte = np.dtype(values.encoding.get("dtype", values.dtype)).itemsize == 1
+        is_filled = source.is_netcdf and (not is_byte or is_prefilled(source.path, f"{group}{name}"))
+        packing = packing_of(values, is_filled)
+        return cls(source, part, name, group, dict(values.sizes), packing, "is_rearranged" in data.encoding)
+
+    def loaded(self, values: xr.DataArray) -> xr.DataArray:
+        """A field that xarray has opened, in memory and masked."""
+        field = values.copy(data=self.packing.masked(values.values)).load()
+        field.attrs = {key: value for key, value in values.attrs.items() if key not in STORAGE_ATTRS}
+        return field
+
+    def read(self, box: Mapping[Hashable, slice | int]) -> NDArray[Any]:
+        """Read and unpack a box. Its slices stay as dimensions, in the file's order."""
+        source, key = self.source, tuple(box[dim] for dim in self.sizes)
+        source.refuse_if_changed()
+        if source.is_netcdf and not self.is_rearranged:
+            with naming(source):
+                name, raw = f"{self.group}{self.name}", None
+                if source.format == "netcdf4":
+                    raw = read_directly(source.path, name, key, tuple(self.sizes.values()))
+                return self.packing.unpack(read_stored(source.path, name, key) if raw is None else raw)
+        with opened(source) as parts, naming(source, passing=ValueError if self.is_rearranged else ()):
+            values = parts[self.part].variables[self.name][key].compute(scheduler="synchronous")
+        return self.packing.masked(values.values)
 
 
 @contextmanager
-def _naming(source: Source) -> Iterator[None]:
+def naming(source: Source, passing: Any = ()) -> Iterator[None]:
     """Each library has its own errors for a damaged file, and few of them name it."""
     try:
         yield
-    except (ImportError, MemoryError):
+    except (ImportError, MemoryError, ChangedError):
+        raise
+    except passing:
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0] or type(error).__name__
@@ -114,16 +151,41 @@ def _naming(source: Source) -> Iterator[None]:
 def _open_other(source: Source) -> list[xr.Dataset]:
     if source.format == "grib":
         require("cfgrib", "grib", f"the GRIB file {source}")
-        return _open_grib(source.path)
+        return open_grib(source.path, cache=False, **_UNDATED)
     group = None if source.format == "zarr" else _zipped_group(source.path)
     require("zarr", "zarr", f"the Zarr store {source}")
-    store: Any = source.path
-    if group is not None:
-        from zarr.storage import ZipStore
+    from zarr.storage import ZipStore
 
-        store = ZipStore(source.path, mode="r")
-    options = {"engine": "zarr", "consolidated": False, "cache": False, **_UNDATED}
-    return [xr.open_dataset(store, group=group or None, **options)]
+    from xext_failure.io.readers.zarr_folder import UnchangedStore
+
+    store = (
+        UnchangedStore(source.path, newest=source.signature[1])
+        if group is None
+        else ZipStore(source.path, mode="r")
+    )
+    return _open_groups(store, engine="zarr", consolidated=False, group=group or None)
+
+
+def _open_groups(file: Any, **options: Any) -> list[xr.Dataset]:
+    """The top level first. Each group gets the coordinates that it shares with those above it."""
+    groups = xr.open_groups(file, cache=False, **options, **_UNDATED)
+    parts: dict[PurePosixPath, xr.Dataset] = {}
+    for path, data in sorted(
+        ((PurePosixPath("/", key), data) for key, data in groups.items()), key=lambda item: item[0]
+    ):
+        if parts:
+            above = parts[path.parent].coords.variables if path.parent in parts else {}
+            shared = {
+                key: one
+                for key, one in above.items()
+                if key not in data.variables and one.sizes.items() <= data.sizes.items()
+            }
+            inheriting = data.assign_coords(shared)
+            inheriting.set_close(data.close)
+            inheriting.encoding = {"label": str(path.relative_to(next(iter(parts))))}
+            data = inheriting
+        parts[path] = data
+    return list(parts.values())
 
 
 def _zipped_group(path: Path) -> str:
@@ -132,23 +194,3 @@ def _zipped_group(path: Path) -> str:
     if not markers:
         raise OSError("it holds no Zarr store: unzip it")
     return "/".join(min(markers, key=lambda entry: len(entry.parts)).parent.parts)
-
-
-def _open_grib(path: Path) -> list[xr.Dataset]:
-    from cfgrib import DatasetBuildError, FileStream
-
-    # valid_time lays forecast steps, as in ERA5's accumulations, along one axis. No index file is written.
-    options: dict[str, Any] = {
-        "engine": "cfgrib",
-        "indexpath": "",
-        "time_dims": ("valid_time",),
-        "errors": "raise",
-    }
-    try:
-        return [xr.open_dataset(path, cache=False, **options, **_UNDATED)]
-    except DatasetBuildError:
-        parameters = sorted({message["paramId"] for _, message in FileStream(str(path)).items()})
-    return [
-        xr.open_dataset(path, cache=False, filter_by_keys={"paramId": parameter}, **options, **_UNDATED)
-        for parameter in parameters
-    ]

@@ -2,17 +2,16 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from xext_failure.grid.places import axis_role, labels_along, locates, roles_along
+from xext_failure.grid.matching import MismatchError, Order, cell_orders, reordering
+from xext_failure.grid.places import locates, roles_along
 
 _CURE = "put them on one grid first, with cdo remapbil or xarray's interp_like, or select the same cells"
 
-Order = NDArray[np.intp]
+_FLOAT32 = 3e-7
 
 
 @dataclass(frozen=True)
@@ -48,15 +47,17 @@ class CommonGrid:
                 if names[dim] in grid.coords
                 else grid.rename({dim: names[dim]})
             )
-        orders = {}
         for dim, name in names.items():
             self._origins.setdefault(name, origin)
             if self.sizes.setdefault(name, sizes[dim]) != sizes[dim]:
                 raise self._mismatch(name, origin, f"{sizes[dim]} points against {self.sizes[name]}")
-            order = self._order(name, grid, origin)
-            if order is not None:
-                orders[name] = order
-        self._adopt(grid.isel(orders), origin)
+        own_sizes = {name: self.sizes[name] for name in names.values()}
+        try:
+            matched = cell_orders(grid.variables, self.coords, own_sizes)
+        except MismatchError as error:
+            raise self._mismatch(error.key, origin, error.detail) from None
+        orders = reordering(matched, own_sizes)
+        self._adopt(grid.isel(orders, missing_dims="ignore"), origin, set(matched))
         return Placement(names, orders)
 
     def _common_name(self, dim: Hashable, sizes: Mapping[Hashable, int], grid: xr.Dataset) -> Hashable:
@@ -74,29 +75,15 @@ class CommonGrid:
         added = (dim for dim, name in names.items() if name not in shared)
         return not shared or any(roles_along(dim, grid.variables) for dim in added)
 
-    def _order(self, dim: Hashable, grid: xr.Dataset, origin: str) -> Order | None:
-        key = next((key for key in labels_along(dim, self.coords) if key in grid.variables), None)
-        if key is None or grid[key].dims != (dim,):
-            return None
-        ours, theirs = (_comparable(key, each[key]) for each in (self.coords, grid.variables))
-        if _close(ours, theirs):
-            return None
-        order = np.empty(ours.size, np.intp)
-        order[np.argsort(ours, kind="stable")] = np.argsort(theirs, kind="stable")
-        if not _close(ours, theirs[order]):
-            spans = (f"{v[0]} to {v[-1]}" for v in (grid[key].values, self.coords[key].values))
-            raise self._mismatch(key, origin, " against ".join(spans))
-        return order
-
-    def _adopt(self, grid: xr.Dataset, origin: str) -> None:
+    def _adopt(self, grid: xr.Dataset, origin: str, matched: set[Hashable]) -> None:
         for key, values in grid.variables.items():
             if key in self._disputed or (key in self.sizes and values.dims != (key,)):
                 continue
             self._origins.setdefault(key, origin)
             known = self.coords.setdefault(key, values)
-            if known is values or _same(key, known, values):
+            if known is values or _same(known, values):
                 continue
-            if values.ndim and known.ndim and locates(key, values):
+            if values.ndim and known.ndim and locates(key, values) and not set(values.dims) & matched:
                 raise self._mismatch(key, origin, "other values")
             if not values.ndim and not known.ndim:  # 2 m for one variable and 10 m for another
                 self._disputed.add(key)
@@ -111,24 +98,17 @@ class CommonGrid:
         )
 
 
-def _comparable(key: Hashable, values: xr.Variable) -> NDArray[Any]:
-    if axis_role(key, values.attrs) != "lon" or values.dtype.kind not in "iuf":
-        return values.values
-    # Wrap at a longitude that no grid has, so that rounding cannot carry a cell across the seam.
-    return (values.values.astype(float) + 0.0137) % 360
-
-
-def _same(key: Hashable, known: xr.Variable, values: xr.Variable) -> bool:
+def _same(known: xr.Variable, values: xr.Variable) -> bool:
+    """Equal but for float32 rounding."""
     if dict(known.sizes) != dict(values.sizes):
         return False
-    return _close(_comparable(key, known), _comparable(key, values.transpose(*known.dims)))
-
-
-def _close(ours: NDArray[Any], theirs: NDArray[Any]) -> bool:
-    """Equal but for float32 rounding."""
-    if "f" not in (ours.dtype.kind, theirs.dtype.kind) or not {ours.dtype.kind, theirs.dtype.kind} <= set(
-        "iuf"
-    ):
-        return np.array_equal(ours, theirs)
-    scale = np.abs(ours[np.isfinite(ours)]).max(initial=0)
-    return np.allclose(ours, theirs, rtol=0, atol=max(3e-7 * scale, 2e-5), equal_nan=True)
+    ours, theirs = known.values, values.transpose(*known.dims).values
+    if {ours.dtype.kind, theirs.dtype.kind} <= set("iuf"):
+        return np.allclose(
+            ours,
+            theirs,
+            rtol=_FLOAT32 * ("f" in (ours.dtype.kind, theirs.dtype.kind)),
+            atol=2e-5,
+            equal_nan=True,
+        )
+    return np.array_equal(ours, theirs)

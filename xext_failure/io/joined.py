@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xext_failure.io import formats
+from xext_failure.grid.matching import Order
 from xext_failure.io.boxes import Box, BoxReader, Edges, shape_of
-from xext_failure.io.grids import Order
+from xext_failure.io.formats import Source, Stored
 from xext_failure.io.scan import EXPVER
 
 
@@ -17,34 +17,36 @@ from xext_failure.io.scan import EXPVER
 class Piece:
     """The part of a record that one file holds."""
 
-    source: formats.Source
-    part: int
+    stored: Stored
     time_dim: Hashable | None
     dims: tuple[Hashable, ...]  # the file's names of the record's cell dimensions
     orders: tuple[Order | None, ...]
     squeezed: tuple[Hashable, ...]
     versions: tuple[int, ...]
     chunks: dict[Hashable, int]
-    precision: float
     rows: NDArray[np.intp]  # the record's row for each of the file's steps, which may lie outside it
     span: range  # from the lowest row to the highest
+
+    @property
+    def source(self) -> Source:
+        return self.stored.source
 
     def meets(self, rows: slice) -> bool:
         return self.span.start < rows.stop and rows.start < self.span.stop
 
-    def read(self, name: Hashable, box: Box) -> Iterator[tuple[NDArray[np.intp], NDArray[Any]]]:
+    def read(self, box: Box) -> Iterator[tuple[NDArray[np.intp], NDArray[Any]]]:
         """Yield rows of the record, none twice in one go, with their values in the box."""
         steps = np.flatnonzero((self.rows >= box[0].start) & (self.rows < box[0].stop))
         # Reading across a gap would unpack chunks that are not wanted.
         breaks = np.flatnonzero(np.diff(steps) > self.chunks.get(self.time_dim, 1)) + 1
         for run in np.split(steps, breaks) if steps.size else []:
-            rows, values = self.rows[run], self._read_steps(name, run, box[1:])
+            rows, values = self.rows[run], self._read_steps(run, box[1:])
             while (first := np.unique(rows, return_index=True)[1]).size < rows.size:
                 yield rows[first], values[first]
                 rows, values = np.delete(rows, first), np.delete(values, first, axis=0)
             yield rows, values
 
-    def _read_steps(self, name: Hashable, steps: NDArray[np.intp], cells: Box) -> NDArray[Any]:
+    def _read_steps(self, steps: NDArray[np.intp], cells: Box) -> NDArray[Any]:
         picks = {self.time_dim: steps} if self.time_dim is not None else {}
         for dim, order, part in zip(self.dims, self.orders, cells, strict=True):
             picks[dim] = np.arange(part.start, part.stop) if order is None else order[part]
@@ -54,7 +56,8 @@ class Piece:
         box |= dict.fromkeys(self.squeezed, 0)
         versions = [EXPVER] if self.versions else []
         box |= dict.fromkeys(versions, slice(None))
-        values = formats.read(self.source, self.part, name, box).transpose(*versions, *picks).values
+        dims = [dim for dim in self.stored.sizes if dim not in self.squeezed]
+        values = self.stored.read(box).transpose([dims.index(dim) for dim in (*versions, *picks)])
         if self.versions:
             values = _first_present([values[version] for version in self.versions])
         for axis, pick in enumerate(picks.values()):
@@ -85,7 +88,7 @@ class JoinedArray(BoxReader):
         block = None
         owners = np.full(shape[0], -1)
         for index, piece in enumerate(self.pieces):
-            for rows, values in piece.read(self.name, box) if piece.meets(box[0]) else ():
+            for rows, values in piece.read(box) if piece.meets(box[0]) else ():
                 rows = rows - box[0].start
                 if block is None and np.array_equal(rows, np.arange(shape[0])):
                     block = np.require(values, self.dtype, "W")
@@ -113,7 +116,9 @@ class JoinedArray(BoxReader):
             old, new = block[rows[shared]], values[shared]
             with np.errstate(invalid="ignore"):
                 gaps = np.abs(old - new)
-                unequal = gaps > 1.01 * (piece.precision + other.precision) + 2e-7 * np.abs(old)
+                unequal = gaps > 1.01 * (
+                    piece.stored.packing.precision + other.stored.packing.precision
+                ) + 2e-7 * np.abs(old)
             if unequal.any():
                 where = f"{other.source} and {piece.source} overlap in time"
                 if other.source == piece.source:

@@ -13,6 +13,13 @@ _MAGIC = {b"CDF": "netcdf3", b"\x89HDF": "netcdf4", b"GRIB": "grib", b"PK": "zip
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
+class ChangedError(ValueError):
+    """An input is no longer what it was when it was opened."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} changed after it was opened: start again"
+
+
 def expand(paths: Paths) -> list[Path]:
     """List each file or Zarr store once, in an order that does not depend on the order given."""
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
@@ -66,6 +73,13 @@ def format_of(path: Path) -> str:
         problem = "is not a netCDF, Zarr or GRIB file" if path.stat().st_size else "is empty"
         raise ValueError(f"{path} {problem}")
     return found
+
+
+def zarr_metadata(path: Path) -> tuple[tuple[str, int, int], ...]:
+    """The name, size and time of last change of the files that describe a Zarr folder's arrays."""
+    folders = [path, *(entry for entry in path.iterdir() if entry.is_dir())] if path.is_dir() else []
+    files = (folder / name for folder in sorted(folders) for name in (*ZARR_MARKERS, ".zarray", ".zattrs"))
+    return tuple((str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.exists())
 
 
 def signature(path: Path) -> tuple[int, int]:

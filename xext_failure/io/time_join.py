@@ -1,6 +1,7 @@
 """Joins the time axes of many files into one, step by step."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from itertools import combinations, islice
 from typing import Any
 
@@ -9,17 +10,32 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.time.stamps import Stamps, Step, holds_dates, infer_step, number_steps, read_stamps
+from xext_failure.grid.time.placing import on_local_days, warn_of_late_stamps
+from xext_failure.grid.time.stamps import (
+    DAY,
+    Stamps,
+    Step,
+    distinct,
+    holds_dates,
+    infer_step,
+    number_steps,
+    read_stamps,
+    year_starts,
+)
 from xext_failure.io.scan import Holding
+from xext_failure.series.loading import FEWEST_SCATTERED
 
 Rows = NDArray[np.intp]
 
 
 def join_times(
-    holdings: Mapping[Hashable, list[Holding]], join: str
+    holdings: Mapping[Hashable, list[Holding]], join: str, uneven: bool = False
 ) -> tuple[xr.Variable, dict[Hashable, list[Rows]]]:
-    """Return the joined time axis, and for each holding of each variable the rows that it fills."""
-    time, each = _every_step(holdings)
+    """Return the joined time axis, and for each holding of each variable the rows that it fills.
+
+    With `uneven`, the files of one variable may differ in their step, and every stamp is kept.
+    """
+    time, each = _every_step(holdings, uneven)
     rows = {name: list(islice(each, len(own))) for name, own in holdings.items()}
     filled = {name: np.unique(np.concatenate(own)) for name, own in rows.items()}
     # A mask may bear one arbitrary date.
@@ -37,56 +53,104 @@ def _period(holding: Holding, dates: NDArray[Any]) -> str:
     return f"{holding.name!r} ({dates[0]!s:.10} to {dates[-1]!s:.10}, as in {holding.source})"
 
 
-def _every_step(holdings: Mapping[Hashable, list[Holding]]) -> tuple[xr.Variable, Iterator[Rows]]:
+def _every_step(
+    holdings: Mapping[Hashable, list[Holding]], uneven: bool
+) -> tuple[xr.Variable, Iterator[Rows]]:
     flat = [holding for each in holdings.values() for holding in each]
-    dated = [holding for holding in flat if holds_dates(holding.time)]
-    if not dated:
+    undated = [holding for holding in flat if not holds_dates(holding.time)]
+    if len(undated) == len(flat):
+        _refuse_unlabelled(holdings)
         labels = numbers = np.concatenate([holding.time.values for holding in flat])
-    elif len(dated) < len(flat):
-        undated = next(holding for holding in flat if not holds_dates(holding.time))
+    elif undated:
+        dated = next(holding for holding in flat if holds_dates(holding.time))
         raise ValueError(
-            f"{dated[0].source} has dates but {undated.source} has none: "
+            f"{dated.source} has dates but {undated[0].source} has none: "
             "give its time axis units such as 'days since 1950-01-01'"
         )
     else:
-        stamps = [read_stamps(holding.time.values) for holding in flat]
-        numbers = _step_numbers(flat, stamps)
-        labels = _one_kind_of_date(flat, stamps)
+        ends = np.cumsum([sum(holding.time.size for holding in each) for each in holdings.values()])
+        own = zip(holdings, np.split(_one_kind_of_date(flat), ends[:-1]), strict=True)
+        dates = [on_local_days(each, repr(name)) for name, each in own]
+        numbers = _step_numbers(list(holdings.values()), [read_stamps(each) for each in dates], uneven)
+        labels = np.concatenate(dates)
     _, first, rows = np.unique(numbers, return_index=True, return_inverse=True)
-    ends = np.cumsum([holding.time.size for holding in flat])
-    time = flat[0].time
-    return xr.Variable(flat[0].time_dim or time.name, labels[first], time.attrs), iter(
-        np.split(rows, ends[:-1])
-    )
+    time = xr.Variable(flat[0].time_dim or flat[0].time.name, labels[first], flat[0].time.attrs)
+    return time, iter(np.split(rows, _starts(flat)))
 
 
-def _step_numbers(flat: list[Holding], stamps: list[Stamps]) -> NDArray[np.int64]:
-    for holding, own in zip(flat, stamps, strict=True):
-        if own.calendar != stamps[0].calendar:
+def _starts(holdings: list[Holding]) -> NDArray[Any]:
+    """Where each holding but the first begins, among the steps of all."""
+    return np.cumsum([holding.time.size for holding in holdings])[:-1]
+
+
+def _refuse_unlabelled(holdings: Mapping[Hashable, list[Holding]]) -> None:
+    for name, each in holdings.items():
+        if len(each) > 1 and any(holding.clock.name is None for holding in each):
             raise ValueError(
-                f"{holding.source} has a {own.calendar} calendar but {flat[0].source} has a "
-                f"{stamps[0].calendar} one: convert one of them with xarray's convert_calendar"
+                f"{name!r} has no dates in {each[0].source} and {each[1].source}, so their order is unknown: "
+                "give the time axis units such as 'days since 1950-01-01'"
             )
-    by_variable: dict[Hashable, list[tuple[Holding, Stamps]]] = {}
-    for holding, own in zip(flat, stamps, strict=True):
-        by_variable.setdefault(holding.name, []).append((holding, own))
-    steps = [step for step in map(_step_of_variable, by_variable.values()) if step]
+
+
+def _step_numbers(variables: list[list[Holding]], stamps: list[Stamps], uneven: bool) -> NDArray[np.int64]:
     everything = _concatenate(stamps)
-    return number_steps(everything, _common_step(steps)) if steps else everything.seconds
+    try:
+        steps = [step for step in map(_step_of_variable, variables, stamps) if step]
+    except ValueError:
+        if uneven:
+            return everything.seconds
+        raise
+    if not steps:
+        return everything.seconds
+    step = _common_step(steps)
+    if step.months == 12 and len(stamps) > 1:
+        starts = [set(year_starts(own)) for own in stamps]
+        common = (first for first in year_starts(stamps[0]) if all(first in own for own in starts))
+        step = replace(step, first_month=next(common, step.first_month))
+    numbers = number_steps(everything, step)
+    # A file whose step gets finer partway keeps every stamp, so that it can be resampled.
+    flat = [holding for each in variables for holding in each]
+    file = np.repeat(np.arange(len(flat)), [holding.time.size for holding in flat])
+    order = np.lexsort((everything.seconds, numbers, file))
+    shares_a_step = (
+        (np.diff(file[order]) == 0)
+        & (np.diff(numbers[order]) == 0)
+        & (np.diff(everything.seconds[order]) > 0)
+    )
+    if (shares_a_step[1:] & shares_a_step[:-1]).any() or (
+        shares_a_step.sum() > FEWEST_SCATTERED and len(variables) == 1
+    ):
+        return everything.seconds
+    if not any(
+        each[0].times.are_bounded and own.seconds[0] % DAY > DAY / 2
+        for each, own in zip(variables, stamps, strict=True)
+    ):
+        warn_of_late_stamps(stamps, [repr(each[0].name) for each in variables], step)
+    return numbers
 
 
-def _step_of_variable(files: list[tuple[Holding, Stamps]]) -> tuple[Holding, Step] | None:
-    together = _concatenate([stamps for _, stamps in files])
-    if np.ptp(together.seconds) == 0:
+def _step_of_variable(files: list[Holding], stamps: Stamps) -> tuple[Holding, Step] | None:
+    if np.ptp(stamps.seconds) == 0:
         return None
-    overall = infer_step(together)
+    overall = infer_step(stamps)
     # Too few dates, such as a January and a December, do not show a file's step.
-    own = [(holding, infer_step(stamps)) for holding, stamps in files if np.unique(stamps.seconds).size > 3]
+    long = (
+        (holding, rows)
+        for holding, rows in zip(files, np.split(np.arange(stamps.seconds.size), _starts(files)), strict=True)
+        if rows.size > 3
+    )
+    own = [
+        (holding, infer_step(stamps[rows]))
+        for holding, rows in long
+        if distinct(stamps.seconds[rows]).size > 3
+    ]
     if not own:
-        return files[0][0], overall
+        return files[0], overall
     step = _common_step(own)
     # Files split by hour of day or by month interleave. Two stamps a step are only two conventions.
-    return own[0][0], overall if overall.seconds < 0.4 * step.seconds else step
+    return own[0][
+        0
+    ], overall if overall.seconds < 0.4 * step.seconds or overall.months == step.months == 12 else step
 
 
 def _common_step(steps: list[tuple[Holding, Step]]) -> Step:
@@ -95,8 +159,7 @@ def _common_step(steps: list[tuple[Holding, Step]]) -> Step:
         if not step.matches(other):
             raise ValueError(
                 f"{holding.name!r} in {holding.source} has a step of {other} but {first.name!r} in "
-                f"{first.source} has one of {step}: resample the finer one, as with cdo daymax or "
-                "xarray's resample"
+                f"{first.source} has one of {step}: bring them to one with resample="
             )
     return step
 
@@ -107,11 +170,18 @@ def _concatenate(stamps: list[Stamps]) -> Stamps:
     return Stamps(seconds, year, month, day, stamps[0].calendar)
 
 
-def _one_kind_of_date(flat: list[Holding], stamps: list[Stamps]) -> NDArray[Any]:
+def _one_kind_of_date(flat: list[Holding]) -> NDArray[Any]:
     """A run that passes the year 2262 has numpy dates in some files and cftime dates in others."""
     dates = [holding.time.values for holding in flat]
     calendars = [getattr(each[0], "calendar", None) for each in dates]
     if len(set(calendars)) == 1:
         return np.concatenate(dates)
+    stamps = [read_stamps(each) for each in dates]
+    for holding, own in zip(flat, stamps, strict=True):
+        if own.calendar != stamps[0].calendar:
+            raise ValueError(
+                f"{holding.source} has a {own.calendar} calendar but {flat[0].source} has a "
+                f"{stamps[0].calendar} one: convert one of them with xarray's convert_calendar"
+            )
     seconds = _concatenate(stamps).seconds
     return np.asarray(cftime.num2date(seconds, "seconds since 1970-01-01", next(filter(None, calendars))))

@@ -28,6 +28,7 @@ from xext_failure.grid.options.checks import (
 from xext_failure.grid.options.intervals import interval_of, interval_settings
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record
+from xext_failure.grid.units import same_units, statistic_of
 from xext_failure.option import Option
 from xext_failure.series.batches import Estimator, Output
 from xext_failure.series.intervals import PERIOD, PROBABILITY, RATIO, level_quantity
@@ -169,10 +170,18 @@ def _refuse_unlike(present: Record, future: Record) -> None:
     for record in (present, future):
         record.require_years()
     for v in (0, 1):
-        if present.units(v) and future.units(v) and present.units(v) != future.units(v):
+        if present.units(v) and future.units(v) and not same_units(present.units(v), future.units(v)):
             raise ValueError(
                 f"{present.label(v)} is in {present.units(v)!r} in the present and {future.units(v)!r} in "
                 "the future: bring both to one unit"
+            )
+        kinds = [
+            statistic_of(record.variables[v].attrs, record.core_dims[v][-1]) for record in (present, future)
+        ]
+        if all(kinds) and kinds[0] != kinds[1]:
+            raise ValueError(
+                f"{present.label(v)} is each step's {kinds[0]} in the present and its {kinds[1]} in the "
+                "future: compare like with like"
             )
     now, then = (record.timeline.calendar.most_per_year for record in (present, future))
     if abs(np.log(now / then)) > 0.03:

@@ -18,6 +18,7 @@ from xext_failure.estimators.margins.marginal import TargetKind
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS
 from xext_failure.grid.areas import Areas, reduce_areas
+from xext_failure.grid.cells import on_grid
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
     Months,
@@ -31,12 +32,11 @@ from xext_failure.grid.options.checks import (
     periods,
 )
 from xext_failure.grid.options.thresholds import threshold_parameters
+from xext_failure.grid.places import is_horizontal
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.units import refuse_other_units
 from xext_failure.option import Option
 from xext_failure.series.batches import STATUS, Output
-
-_HORIZONTAL = ("lat", "lon", "latitude", "longitude", "rlat", "rlon", "x", "y")
 
 
 @public(
@@ -173,7 +173,7 @@ def _areas(record: Record, over: Any, regions: Any) -> Areas:
     ):
         raise ValueError(f"regions= takes a DataArray of labels or booleans along some of {cell_dims}")
     if over is None:
-        horizontal = [dim for dim in cell_dims if str(dim).lower() in _HORIZONTAL]
+        horizontal = [dim for dim in cell_dims if is_horizontal(dim, data.coords.variables)]
         wide = [dim for dim in cell_dims if data.sizes[dim] > 1 or len(cell_dims) == 1]
         over = [
             dim for dim in cell_dims if dim in horizontal or (regions is not None and dim in regions.dims)
@@ -186,7 +186,7 @@ def _areas(record: Record, over: Any, regions: Any) -> Areas:
         raise ValueError(f"over={over!r} must name dimensions of the cells: choose from {cell_dims}")
     if regions is None:
         return Areas(dims, xr.DataArray(0), None)
-    regions = regions.reset_coords(drop=True)
+    regions = on_grid("regions", regions, [data], set()).reset_coords(drop=True)
     if regions.dtype == bool:
         return Areas(dims, regions.astype(np.int64) - 1, None)
     if regions.chunks is not None:

@@ -1,17 +1,19 @@
 """Finds a time axis and numbers its steps, so that two records can be matched step by step."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import cftime
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.grid.time.decoding import counts_time, decode, is_written_date
+
 DAY = 86400
-_TIME_NAMES = ("time", "valid_time", "xtime", "times", "t", "date", "year")
+_TIME_NAMES = ("time", "valid_time", "xtime", "times", "t", "date", "year", "datetime", "dates")
 _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap"}
 _CALENDARS |= {"366_day": "all_leap"}
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
@@ -41,6 +43,7 @@ class Step:
 
     seconds: float  # the mean length, for months
     months: int = 0
+    first_month: int = 0  # 0 to 11: where the years begin, for annual peaks on their own dates
 
     def matches(self, other: "Step") -> bool:
         return self.months == other.months and abs(self.seconds / other.seconds - 1) < 0.02
@@ -76,12 +79,57 @@ def find_time(data: xr.DataArray, dim: Hashable | None = None) -> tuple[Hashable
                 "and give obs_per_year= if it has no dates"
             )
         dim = found[0]
-    along = sorted((c for c in data.coords.values() if c.dims == (dim,)), key=lambda c: c.name != dim)
-    for coordinate in along:
-        dates = _decoded(coordinate)
-        if holds_dates(dates):
-            return dim, dates
-    return dim, None
+    return dim, dates_along(data, dim)
+
+
+def dates_along(data: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+    """The dates of a dimension, from the best coordinate that holds any, decoded."""
+    coords = data.coords.variables
+    along = (name for name, values in coords.items() if values.dims == (dim,))
+    for name in sorted(along, key=lambda name: preference(name, coords[name])):
+        values = coords[name]
+        if holds_dates(values) and isinstance(values.dtype, np.dtype):  # else they have a time zone
+            return data.coords[name]
+        is_named = is_named_time(name, values.attrs)
+        if not (is_named or may_hold_dates(values)):
+            continue
+        with suppress(ValueError, OverflowError):
+            instants = decode(values.values, values.attrs, is_named)
+            # The date beside each hour does not date the steps.
+            if instants and (counts_time(values.attrs) or distinct(instants.micros).size > 0.5 * values.size):
+                return xr.DataArray(instants.dates(), dims=[dim], name=name)
+    return None
+
+
+def preference(name: Hashable, values: xr.Variable) -> tuple[bool, ...]:
+    """Sorts coordinates with dates, best first. WRF's `Times` are exact, and its `XTIME` is float32."""
+    is_start = values.attrs.get("standard_name") == "forecast_reference_time"
+    return is_start, name not in values.dims, name not in ("valid_time", "Times"), name != "time"
+
+
+def is_named_time(name: Hashable, attrs: Mapping[Any, Any]) -> bool:
+    return (
+        str(name).lower() in _TIME_NAMES or attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    )
+
+
+def may_hold_dates(values: xr.Variable) -> bool:
+    """Whether an array holds dates in any form, by its units or its first element."""
+    if holds_dates(values) or (values.dtype.kind in "iuf" and counts_time(values.attrs)):
+        return True
+    readable = values.dtype.kind in "OSUT" and values.size > 0 and values.chunks is None
+    return readable and is_written_date(values.values.flat[0])
+
+
+def dates_stored_as_data(data: xr.Dataset) -> list[Hashable]:
+    """The data variables that say when the steps are, such as WRF's `Times`."""
+    return [
+        name
+        for name, values in data.data_vars.variables.items()
+        if values.ndim == 1
+        and ("time" in str(name).lower() or str(name).lower() in _TIME_NAMES)
+        and (may_hold_dates(values) or values.dtype.kind in "OS")
+    ]
 
 
 def _time_candidates(data: xr.DataArray) -> list[Hashable]:
@@ -90,7 +138,7 @@ def _time_candidates(data: xr.DataArray) -> list[Hashable]:
         [c.dims[0] for c in along if c.name == c.dims[0] and holds_dates(c)],
         [c.dims[0] for c in along if _is_marked_as_time(c)],
         [dim for dim in data.dims if str(dim).lower() in _TIME_NAMES],
-        [c.dims[0] for c in along if holds_dates(c)],
+        [c.dims[0] for c in along if may_hold_dates(c.variable)],
     )
     for found in by_evidence:
         if found:
@@ -101,30 +149,15 @@ def _time_candidates(data: xr.DataArray) -> list[Hashable]:
 
 def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
     attrs = coordinate.attrs
-    return attrs.get("axis") == "T" or attrs.get("standard_name") == "time" or _has_time_units(coordinate)
-
-
-def _has_time_units(coordinate: xr.DataArray) -> bool:
-    return " since " in str(coordinate.attrs.get("units", "")) and coordinate.dtype.kind in "iuf"
-
-
-def _decoded(coordinate: xr.DataArray) -> xr.DataArray:
-    """Decode a coordinate that was opened with `decode_times=False`."""
-    if not _has_time_units(coordinate):
-        return coordinate
-    try:
-        dates = cftime.num2date(
-            coordinate.values, coordinate.attrs["units"], coordinate.attrs.get("calendar", "standard")
-        )
-    except ValueError:
-        return coordinate
-    return xr.DataArray(dates, dims=coordinate.dims, name=coordinate.name)
+    return (
+        attrs.get("axis") == "T"
+        or attrs.get("standard_name") == "time"
+        or (counts_time(attrs) and coordinate.dtype.kind in "iuf")
+    )
 
 
 def read_stamps(dates: NDArray[Any]) -> Stamps:
     """Split numpy or cftime dates into their fields, to the nearest second."""
-    if dates.dtype == object and not isinstance(dates[0], cftime.datetime):  # they have a time zone
-        dates = pd.to_datetime(dates, utc=True).tz_localize(None).to_numpy()
     if dates.dtype.kind == "M":
         if np.isnat(dates).any():
             raise ValueError("the time axis has missing dates (NaT): drop those steps first")
@@ -162,6 +195,8 @@ def infer_step(stamps: Stamps) -> Step:
     typical = float(np.quantile(gaps, 0.5, method="lower"))
     month = stamps.year_days * DAY / 12
     months = round(typical / month)
+    if months > 6 and gaps.size > 2 and (starts := year_starts(stamps)):
+        return Step(12 * month, 12, starts[0])
     if months and abs(typical - months * month) <= 2.6 * DAY:
         return Step(months * month, months)
     regular = gaps[(gaps > 0.6 * typical) & (gaps < 1.4 * typical)]
@@ -172,6 +207,15 @@ def infer_step(stamps: Stamps) -> Step:
     return Step(even if abs(even / regular.mean() - 1) < 0.01 else typical)
 
 
+def year_starts(stamps: Stamps) -> list[int]:
+    """The months, 0 to 11, at which years may begin so that most hold one date and none two. Best first."""
+    months = (stamps.year * 12 + stamps.month - 1)[np.unique(stamps.seconds, return_index=True)[1]]
+    # Calendar years come first, and then the commonest water years.
+    gaps = {first: np.diff((months - first) // 12) for first in (0, 9, 6, 3, 8, 10, 11, 7, 5, 4, 2, 1)}
+    fitting = [first for first, own in gaps.items() if own.all() and (own == 1).mean() > 0.6]
+    return sorted(fitting, key=lambda first: np.count_nonzero(gaps[first] > 1))
+
+
 def number_steps(stamps: Stamps, step: Step) -> NDArray[np.int64]:
     """Number the step that each date falls in: 00:00 and 12:00 of a day are the same daily step.
 
@@ -179,7 +223,7 @@ def number_steps(stamps: Stamps, step: Step) -> NDArray[np.int64]:
     (twice a month, say) have no such origin and count from the first date.
     """
     if step.months:
-        return (stamps.year * 12 + stamps.month - 1) // step.months
+        return (stamps.year * 12 + stamps.month - 1 - step.first_month) // step.months
     times, position = np.unique(stamps.seconds, return_inverse=True)
     gaps = np.diff(times) / step.seconds
     if step.seconds > DAY and np.abs(gaps - np.rint(gaps)).max(initial=0) > 1e-3:

@@ -10,10 +10,15 @@ import numpy as np
 import pandas as pd
 
 from xext_failure.grid.options.checks import for_each, is_several, number, refuse, whole_number
-from xext_failure.grid.time.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps
+from xext_failure.grid.time.placing import warn_of_late_stamps
+from xext_failure.grid.time.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps, year_starts
 from xext_failure.series.compile import Floats, Ints
-from xext_failure.series.loading import Calendar
+from xext_failure.series.loading import FEWEST_SCATTERED, MOST_COARSER, Calendar
 
+_EVEN_THEM = (
+    "even them with resample= when you open the files, or with xarray's resample(). "
+    "For a list of events, drop the dates and give obs_per_year="
+)
 _BLOCKS_WITHOUT_YEARS = 30
 _BETWEEN_MEMBERS = 2  # times the record's length: further than any cluster or window reaches
 
@@ -67,10 +72,47 @@ def dated_timeline(axes: Sequence[Stamps], names: Sequence[str], options: Mappin
             raise ValueError(
                 f"{names[0]} has steps of {steps[0]} and {name} of {step}: bring them to one with resample()"
             )
-    timeline = _on_steps(axes, names, steps[0], options)
-    if all(_twice_a_day(stamps) for stamps in axes) and steps[0].seconds < DAY:
+        _refuse_coarser_steps(name, stamps, step)
+    step = _with_common_years(axes, names, steps[0], options)
+    warn_of_late_stamps(axes, names, step)
+    timeline = _on_steps(axes, names, step, options)
+    if all(_twice_a_day(stamps) for stamps in axes) and step.seconds < DAY:
+        clock = axes[0].seconds % DAY
+        if len(axes) > 1 and np.ptp(clock) != DAY / 2:
+            halves = [axes[0][clock == hour] for hour in distinct(clock)]
+            warn_of_late_stamps(halves, ["the other", "one variable"], Step(DAY))
         return replace(timeline, daily=_on_steps(axes, names, Step(DAY), options, strict=False))
     return timeline
+
+
+def _with_common_years(
+    axes: Sequence[Stamps], names: Sequence[str], step: Step, options: Mapping[str, Any]
+) -> Step:
+    """Annual peaks on their own dates lie in the years that the user gives, or in any that suit them all."""
+    if step.months != 12 or all(distinct(stamps.month).size == 1 for stamps in axes):
+        return step
+    starts = [first for first in year_starts(axes[0]) if all(first in year_starts(one) for one in axes[1:])]
+    if "year_start" not in options:
+        return replace(step, first_month=starts[0]) if starts else step
+    first = whole_number("year_start", options["year_start"], 1, 12) - 1
+    if starts and first not in starts:
+        raise ValueError(
+            f"{' and '.join(names)} would have two values in one year with year_start={first + 1}: "
+            f"annual peaks on these dates need year_start={starts[0] + 1}"
+        )
+    return replace(step, first_month=first)
+
+
+def _refuse_coarser_steps(name: str, stamps: Stamps, step: Step) -> None:
+    """The years of a coarser stretch would count as a small part of what they are."""
+    gaps = np.diff(distinct(stamps.seconds)) / step.seconds
+    ends = np.flatnonzero(np.r_[True, gaps < 1.5, True])
+    elapsed = np.r_[0, np.cumsum(gaps)]
+    long = np.flatnonzero(np.diff(ends) > FEWEST_SCATTERED)
+    if (elapsed[ends[long + 1] - 1] - elapsed[ends[long]]).sum() > MOST_COARSER * elapsed[
+        -1
+    ] and not _twice_a_day(stamps):
+        raise ValueError(f"{name} mostly has steps of {step}, but coarser ones in part: {_EVEN_THEM}")
 
 
 def pooled(timeline: Timeline, members: int, lengths: Sequence[int]) -> Timeline:
@@ -143,6 +185,8 @@ def _on_steps(
     elif span < 0.98 and np.unique(stamps.year).size < 3:
         phase_steps = np.full(phase_steps.size, per_year)  # too short to tell an off season
     start = whole_number("year_start", options["year_start"], 1, 12) - 1 if "year_start" in options else -1
+    if start < 0 and step.months == 12 and distinct(stamps.month).size > 1:
+        start = step.first_month
     months = (stamps.year - stamps.year[0]) * 12 + stamps.month - 1
     calendar = _calendar(shared - shared[0], phase, phase_steps, phase_month, months, start, per_year, span)
     return Timeline(
@@ -171,10 +215,7 @@ def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: S
     later = stamps.seconds[row] != stamps.seconds[selection.rows[position]]
     extra = np.unique(np.stack([position[later], stamps.seconds[row[later]]]), axis=1)
     if np.unique(extra[0]).size < extra.shape[1]:
-        raise ValueError(
-            f"{name} mostly has steps of {step}, but finer ones in part: even them with resample(). "
-            "For a list of events, drop the dates and give obs_per_year="
-        )
+        raise ValueError(f"{name} mostly has steps of {step}, but finer ones in part: {_EVEN_THEM}")
 
 
 def _phases(stamps: Stamps, step: Step) -> tuple[Ints, Floats, Ints]:

@@ -1,0 +1,118 @@
+"""Reads the zlib chunks of a netCDF-4 file directly, and inflates them with libdeflate in half the time."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import deflate
+import numpy as np
+from numpy.typing import NDArray
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from xext_failure.io.readers.netcdf import Key
+
+_DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters
+_FEWEST_BYTES = 2048  # of a chunk; Python's time for each outweighs the gain on smaller ones
+
+
+@dataclass(frozen=True)
+class _Layout:
+    dtype: np.dtype[Any]
+    chunk: tuple[int, ...]
+    is_shuffled: bool
+
+
+def read_directly(path: Path, name: str, key: Key, shape: tuple[int, ...]) -> NDArray[Any] | None:
+    """What `netcdf.read_stored` gives, or None where that must be asked.
+
+    That is so for any other filter, for chunks that were never written, and for any sign of damage, so that
+    the netCDF library alone decides what is refused.
+    """
+    spans = [
+        range(size)[part if isinstance(part, slice) else slice(part, part + 1)]
+        for part, size in zip(key, shape, strict=True)
+    ]
+    with suppress(OSError, KeyError, ValueError, RuntimeError, TypeError, deflate.DeflateError):
+        # h5py may share its HDF5 library with netCDF4, so it shares the lock. Inflating needs neither.
+        with NETCDF4_PYTHON_LOCK:
+            fetched = _fetch(path, name, spans, shape)
+        values = _assemble(*fetched, spans) if isinstance(fetched, tuple) else fetched
+        if values is not None:
+            return values[tuple(slice(None) if isinstance(part, slice) else 0 for part in key)]
+    return None
+
+
+def _fetch(
+    path: Path, name: str, spans: list[range], shape: tuple[int, ...]
+) -> tuple[_Layout, dict[tuple[int, ...], bytes]] | NDArray[Any] | None:
+    """The compressed chunks that meet a box, or the box itself if it is not compressed."""
+    from h5py import h5d, h5f, h5s
+
+    with (
+        closing(h5f.open(bytes(path), h5f.ACC_RDONLY)) as file,
+        closing(h5d.open(file, name.encode())) as stored,
+    ):
+        # netCDF pads a variable that is shorter than its unlimited dimension.
+        if stored.shape != shape or stored.dtype.kind not in "iuf" or not stored.dtype.isnative:
+            return None
+        properties = stored.get_create_plist()
+        filters = [properties.get_filter(i)[0] for i in range(properties.get_nfilters())]
+        if not filters and stored.get_storage_size() >= math.prod(shape) * stored.dtype.itemsize:
+            values, box = np.empty([len(span) for span in spans], stored.dtype), stored.get_space()
+            box.select_hyperslab(tuple(span.start for span in spans), values.shape)
+            stored.read(h5s.create_simple(values.shape), box, values)
+            return values
+        if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+            return None
+        layout = _Layout(stored.dtype, properties.get_chunk(), _SHUFFLE in filters)
+        is_small = math.prod(layout.chunk) * layout.dtype.itemsize < _FEWEST_BYTES
+        if is_small and math.prod(shape) > 64 * math.prod(layout.chunk):
+            return None
+        chunks = {}
+        for corner in _corners(spans, layout.chunk):
+            skipped_filters, chunks[corner] = stored.read_direct_chunk(corner)
+            if skipped_filters:
+                return None
+        return layout, chunks
+
+
+def _corners(spans: list[range], chunk: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    return product(
+        *(range(span.start // size * size, span.stop, size) for span, size in zip(spans, chunk, strict=True))
+    )
+
+
+def _assemble(layout: _Layout, chunks: dict[tuple[int, ...], bytes], spans: list[range]) -> NDArray[Any]:
+    values = np.empty([len(span) for span in spans], layout.dtype)
+    size = math.prod(layout.chunk) * layout.dtype.itemsize
+    while chunks:
+        corner, compressed = chunks.popitem()
+        inflated = np.frombuffer(deflate.zlib_decompress(compressed, size), np.uint8)
+        if inflated.size != size:
+            raise ValueError("a chunk is cut short")
+        whole = _unshuffled(inflated, layout.dtype.itemsize) if layout.is_shuffled else inflated
+        source, target = [], []
+        for start, length, span in zip(corner, layout.chunk, spans, strict=True):
+            first, end = max(start, span.start), min(start + length, span.stop)
+            source.append(slice(first - start, end - start))
+            target.append(slice(first - span.start, end - span.start))
+        values[tuple(target)] = whole.view(layout.dtype).reshape(layout.chunk)[tuple(source)]
+    return values
+
+
+def _unshuffled(planes: NDArray[np.uint8], width: int) -> NDArray[Any]:
+    """Interleave the first bytes of all values, their second bytes and so on.
+
+    Shifts of whole rows use vector instructions, which a transposition of bytes does not.
+    """
+    rows: NDArray[Any] = planes.reshape(width, -1)
+    while len(rows) > 1:
+        wide = rows[1::2].astype(f"<u{2 * rows.itemsize}")
+        wide <<= 8 * rows.itemsize
+        wide |= rows[::2]
+        rows = wide
+    return rows[0]

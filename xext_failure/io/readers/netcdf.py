@@ -1,0 +1,110 @@
+"""Reads netCDF files without xarray, which takes ten times as long to open one."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from xext_failure.grid.missing import Packing
+from xext_failure.grid.time.decoding import counts_time
+
+Key = tuple[slice | int, ...]
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[netCDF4.Dataset]:
+    # netCDF-C is not thread-safe, even to open a file. Closing frees its cache of chunks.
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def read_stored(path: Path, name: str, key: Key) -> NDArray[Any]:
+    """A box of the numbers that a variable stores. `name` includes its groups."""
+    with _locked(path) as file:
+        stored = file[name] if "/" in name else file.variables[name]
+        if file.data_model.startswith("NETCDF4"):
+            stored.set_var_chunk_cache(size=0)
+        return np.asarray(stored[key])
+
+
+def is_prefilled(path: Path, name: str) -> bool:
+    with _locked(path) as file:
+        return _has_default_fill(file[name])
+
+
+def _has_default_fill(stored: netCDF4.Variable) -> bool:
+    """Bytes have too few values to spare one, unless the file was filled with it."""
+    return stored.dtype.itemsize > 1 or stored.get_fill_value() is not None
+
+
+class Header:
+    """The top level of an open file."""
+
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        self._variables = file.variables
+        self.attrs: dict[str, Any] = file.__dict__
+        self.variable_attrs: dict[Hashable, dict[str, Any]] = {
+            name: stored.__dict__ for name, stored in file.variables.items()
+        }
+        self.has_groups = bool(file.groups)
+
+    def layout(self) -> Hashable:
+        """What files of one series share. They may differ in packing and in the origin of their dates."""
+        return tuple(
+            (
+                name,
+                one.dimensions,
+                one.shape,
+                str(one.dtype),
+                str(one.chunking()),
+                _words(self.variable_attrs[name]),
+            )
+            for name, one in self._variables.items()
+        )
+
+    def packing(self, name: Hashable) -> Packing:
+        stored = self._variables[name]
+        return Packing.of(stored.dtype, self.variable_attrs[name], _has_default_fill(stored))
+
+    def content(self, name: Hashable, without: Mapping[Hashable, int]) -> tuple[Any, ...]:
+        """A variable's values and attributes, in a form that can be compared."""
+        stored = self._variables[name]
+        values = np.asarray(stored[tuple(without.get(dim, slice(None)) for dim in stored.dimensions) or ...])
+        attrs = [np.asarray(value).tobytes() for value in self.variable_attrs[name].values()]
+        return values.tolist() if values.dtype == object else values.tobytes(), attrs
+
+    def variable(self, name: Hashable) -> xr.Variable:
+        """Dates or their bounds, as xarray would give them undecoded."""
+        stored, attrs = self._variables[name], self.variable_attrs[name]
+        values, dims = np.asarray(stored[...]), stored.dimensions
+        if values.dtype == "S1":
+            values, dims = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0], dims[:-1]
+        elif values.dtype.kind in "iuf" and attrs.keys() & {
+            "scale_factor",
+            "add_offset",
+            "_FillValue",
+            "missing_value",
+        }:
+            values = Packing.of(float, attrs).unpack(values.astype(float))
+        return xr.Variable(dims, values, attrs)
+
+
+def _words(attrs: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+    varying = ("history", "units") if counts_time(attrs) else ("history",)
+    return tuple(
+        (key, value if key not in varying else "") for key, value in attrs.items() if isinstance(value, str)
+    )
+
+
+@contextmanager
+def header_of(path: Path) -> Iterator[Header]:
+    with _locked(path) as file:
+        yield Header(file)
