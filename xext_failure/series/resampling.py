@@ -1,10 +1,12 @@
 """Block bootstrap replicates of one cell. They reuse its ranks, so no replicate is sorted."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import special
 
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
@@ -44,6 +46,7 @@ class Replicates(Sample):
             steps.count[:], steps.slot[:] = n, slot
         super().__init__(None, steps, np.zeros(size, np.int32), source.depth, source.window, workspace)
         self._source, self._cell, self._scheme = source, cell, scheme
+        self._draws = draws
         self.uniform = draws[:, -1]  # a spare draw for each replicate
 
     @property
@@ -55,6 +58,18 @@ class Replicates(Sample):
         drawn = np.searchsorted(edges, self._blocks[..., 0], "right") - 1
         drawn += (edges.size - 1) * np.arange(self.size)[:, None]
         return np.bincount(drawn.ravel(), minlength=self.size * (edges.size - 1)).reshape(self.size, -1) * 1.0
+
+    @cached_property
+    def extra_years(self) -> Floats:
+        """(replicate, year): how many times more than once each year was drawn.
+
+        Another series may have years that this one lacks. Those get normal draws, which vary as much.
+        """
+        weights = self.year_weights
+        assert weights is not None
+        lacking = np.diff(self._source.steps.year_edges[self._cell]) == 0
+        weights[:, lacking] = 1 + special.ndtri(self._draws[:, lacking.size - lacking.sum() : lacking.size])
+        return weights - 1
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         """Something that depends on the original series alone, made once for all of its replicates."""

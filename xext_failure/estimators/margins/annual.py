@@ -4,16 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from xext_failure.estimators.margins import gev, gpd
+from xext_failure.estimators.margins import gev, gpd, pooled_shape
 from xext_failure.estimators.margins.method import (
     Fit,
     MarginMethod,
+    ShapePooling,
     Threshold,
     columns,
     fields,
     mirror_parameters,
 )
 from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
+from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence
 from xext_failure.option import Option
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample
@@ -28,11 +30,31 @@ MIN_COVERAGE = Option(
 )
 
 
-def _fit_gev(sample: Sample, variable: int, _: Threshold, *, by_likelihood: bool, min_coverage: float) -> Fit:
+def _fit_gev(
+    sample: Sample,
+    variable: int,
+    _: Threshold,
+    loan: Borrowed | None = None,
+    *,
+    by_likelihood: bool,
+    min_coverage: float,
+) -> Fit:
     maxima = gev.annual_maxima(sample.values(variable), sample.steps, min_coverage, sample.status)
     table = gev.fit(maxima, by_likelihood, sample.status)
+    if loan is not None:
+        shapes = loan.blend(table[2], pooled_shape.shape_of_skewness(loan.values[:, 0]))
+        pooled_shape.refit_gev(-np.sort(-maxima), shapes, by_likelihood, table, sample.status)
     fit = dict(zip(("mu", "sigma", "xi", "neg_log_likelihood", "n_years"), table, strict=True))
     return fit | {"obs_per_year": sample.steps.per_year}
+
+
+def _lend_gev(
+    sample: Sample, variable: int, _: Threshold, *, by_likelihood: bool, min_coverage: float
+) -> Evidence:
+    maxima = gev.annual_maxima(sample.values(variable), sample.steps, min_coverage, sample.status)
+    years = gev.fit(maxima, by_likelihood, sample.status)[4]
+    skewness, influence = pooled_shape.skewness(maxima, np.argsort(maxima, kind="stable"))
+    return Evidence(skewness[:, None], influence, years)
 
 
 def _gev_likelihood(sample: Sample, fit: Fit, *, min_coverage: float) -> Likelihood:
@@ -55,13 +77,15 @@ def _gev_rate(fit: Fit, level: Floats) -> Floats:
 
 
 def gev_method(summary: str, *, by_likelihood: bool) -> MarginMethod:
+    fit, lend = (partial(step, by_likelihood=by_likelihood) for step in (_fit_gev, _lend_gev))
     return MarginMethod(
         summary,
-        partial(_fit_gev, by_likelihood=by_likelihood),
+        fit,
         _gev_level,
         _gev_rate,
         fields("mu", "sigma", "xi", *["neg_log_likelihood"] * by_likelihood),
         options=(MIN_COVERAGE,),
         likelihood=_gev_likelihood if by_likelihood else None,
         mirror=mirror_parameters,
+        pooling=ShapePooling(lend, fit),
     )

@@ -59,7 +59,7 @@ def terms(z: float, xi: float, of_maxima: bool) -> tuple[float, float, float, fl
 
 
 @helper
-def _likelihood(x: Floats, mu: float, log_sigma: float, xi: float, derivatives: Floats) -> float:
+def likelihood(x: Floats, mu: float, log_sigma: float, xi: float, derivatives: Floats) -> float:
     """The negative log-likelihood. Fills in its gradient and upper Hessian in (μ, log σ, ξ)."""
     inverse = np.exp(-log_sigma)
     total = g_m = g_s = g_x = h_mm = h_ms = h_mx = h_ss = h_sx = h_xx = 0.0
@@ -79,7 +79,7 @@ def _likelihood(x: Floats, mu: float, log_sigma: float, xi: float, derivatives: 
 
 
 @helper
-def _newton_step(d: Floats, damping: float) -> tuple[float, float, float]:
+def newton_step(d: Floats, damping: float) -> tuple[float, float, float]:
     """Solve (Hessian + damping I) step = -gradient; NaN unless that matrix is positive definite."""
     p0 = d[3] + damping
     l10, l20 = d[4] / p0, d[5] / p0
@@ -95,7 +95,7 @@ def _newton_step(d: Floats, damping: float) -> tuple[float, float, float]:
 
 
 @helper
-def _match_lmoments(l1: float, l2: float, xi: float) -> tuple[float, float]:
+def match_lmoments(l1: float, l2: float, xi: float) -> tuple[float, float]:
     if abs(xi) < 1e-7:
         return l1 - np.euler_gamma * l2 / np.log(2.0), l2 / np.log(2.0)
     gamma = math.gamma(1 - xi)
@@ -104,7 +104,7 @@ def _match_lmoments(l1: float, l2: float, xi: float) -> tuple[float, float]:
 
 
 @helper
-def _lmoments(falling: Floats) -> tuple[float, float, float]:
+def lmoments(falling: Floats) -> tuple[float, float, float]:
     """The first two unbiased L-moments, and the ξ that solves t3 = 2 (3^ξ - 1) / (2^ξ - 1) - 3."""
     n = falling.size
     b0 = b1 = b2 = 0.0
@@ -128,21 +128,21 @@ def _maximise(x: Floats, xi: float, here: Floats, trial: Floats) -> tuple[float,
     """Damped Newton's method on falling maxima with L-moments 0 and 1, from an L-moment start."""
     xi = min(max(xi, -0.6), 0.6)
     while True:
-        mu, sigma = _match_lmoments(0.0, 1.0, xi)
+        mu, sigma = match_lmoments(0.0, 1.0, xi)
         if min(sigma + xi * (x[0] - mu), sigma + xi * (x[-1] - mu)) > 0.05 * sigma:
             break
         xi *= 0.7
     log_sigma = np.log(sigma)
-    best, damping = _likelihood(x, mu, log_sigma, xi, here), 0.0
+    best, damping = likelihood(x, mu, log_sigma, xi, here), 0.0
     for _ in range(500):
-        step_mu, step_sigma, step_xi = _newton_step(here, damping)
+        step_mu, step_sigma, step_xi = newton_step(here, damping)
         size = abs(step_mu) * np.exp(-log_sigma) + abs(step_sigma) + abs(step_xi)
         if damping == 0 and size < 1e-6:
             best += 0.5 * (here[0] * step_mu + here[1] * step_sigma + here[2] * step_xi)
             return mu + step_mu, np.exp(log_sigma + step_sigma), xi + step_xi, best, 0
         value = np.inf
         if abs(step_xi) < min(0.25, 0.5 * (1 + xi)):  # long steps can leap over a shallow maximum
-            value = _likelihood(x, mu + step_mu, log_sigma + step_sigma, xi + step_xi, trial)
+            value = likelihood(x, mu + step_mu, log_sigma + step_sigma, xi + step_xi, trial)
         if value <= best + 1e-12:
             mu, log_sigma, xi, best = mu + step_mu, log_sigma + step_sigma, xi + step_xi, value
             here, trial = trial, here
@@ -180,7 +180,7 @@ def fit(maxima: Floats, by_likelihood: bool, status: Ints) -> Floats:
         if n < FEWEST_EXTREMES or x[FEWEST_EXTREMES // 2] == x[-1]:
             status[cell] |= TOO_FEW_EXTREMES
             continue
-        l1, l2, xi = _lmoments(x)
+        l1, l2, xi = lmoments(x)
         if by_likelihood:
             for i in range(n):
                 x[i] = (x[i] - l1) / l2
@@ -189,7 +189,7 @@ def fit(maxima: Floats, by_likelihood: bool, status: Ints) -> Floats:
             result[3, cell] = nll + n * np.log(l2)
             status[cell] |= flags
         else:
-            mu, sigma = _match_lmoments(l1, l2, xi)
+            mu, sigma = match_lmoments(l1, l2, xi)
             if xi <= -1:
                 status[cell] |= SHAPE_AT_BOUND
             if not sigma > 0:

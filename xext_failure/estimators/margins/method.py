@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xext_failure.estimators.margins import threshold_choice
 from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
+from xext_failure.estimators.neighbours.evidence import Evidence
 from xext_failure.option import Option
 from xext_failure.series.batches import Output
 from xext_failure.series.compile import Floats
@@ -67,6 +68,14 @@ def threshold_of(parameters: Mapping[str, Floats], variable: int) -> Threshold:
 
 
 @dataclass(frozen=True)
+class ShapePooling:
+    """How a method pools its shape under `radius=`."""
+
+    lend: Callable[..., Evidence]  # (sample, variable, threshold, **options)
+    fit: Callable[..., Fit]  # (sample, variable, threshold, what it borrowed, **options)
+
+
+@dataclass(frozen=True)
 class MarginMethod:
     summary: str  # for the help of the calls: "<name> <summary>."
     fit: Callable[..., Fit]  # (sample, variable, threshold, **options)
@@ -81,6 +90,7 @@ class MarginMethod:
     # (columns, (..., 3) standard errors of level, slope and shape) -> the fit that lies so far away
     displaced: Callable[[Fit, Floats], Fit] | None = None
     default_quantile: float | None = DEFAULT_QUANTILE  # of its threshold; None if it chooses its own
+    pooling: ShapePooling | None = None
     depth: float = 0.0  # the share of each series that it ranks, whatever the threshold
 
     @property

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from xext_failure.estimators.margins.method import (
     Fit,
     MarginMethod,
+    ShapePooling,
     threshold_of,
 )
 from xext_failure.estimators.margins.methods import MARGIN_METHODS
+from xext_failure.estimators.neighbours.evidence import Evidence, Lender, borrowed
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample
 
@@ -26,7 +29,21 @@ class Margin:
         return MARGIN_METHODS[self.name]
 
     def fit(self, sample: Sample, variable: int, parameters: Mapping[str, Floats]) -> Fit:
-        return self.method.fit(sample, variable, threshold_of(parameters, variable), **self.options)
+        threshold, pooling = threshold_of(parameters, variable), self.method.pooling
+        if pooling and (loan := borrowed(sample, parameters, f"shape_{variable}")):
+            return pooling.fit(sample, variable, threshold, loan, **self.options)
+        return self.method.fit(sample, variable, threshold, **self.options)
+
+    def lenders(self, variable: int, label: str, suffix: str = "") -> list[Lender]:
+        """What each cell lends under `radius=`, for `fit` to borrow."""
+        if self.method.pooling is None:
+            able = ", ".join(name for name, method in MARGIN_METHODS.items() if method.pooling)
+            raise ValueError(f"radius= does not apply to this fit by {self.name!r}: choose from {able}")
+        lend = partial(self._lend, self.method.pooling, variable)
+        return [Lender(f"shape_{variable}", f"the tail's shape of {label}", suffix, lend)]
+
+    def _lend(self, pooling: ShapePooling, variable: int, sample: Sample, parameters: Fit) -> Evidence:
+        return pooling.lend(sample, variable, threshold_of(parameters, variable), **self.options)
 
     def at(self, fit: Fit, parameters: Mapping[str, Floats]) -> Fit:
         """A fit as columns, in the climate that is asked about. Without covariates there is only one."""

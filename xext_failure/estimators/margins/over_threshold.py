@@ -4,23 +4,36 @@ from functools import partial
 
 import numpy as np
 
-from xext_failure.estimators.margins import gpd, peaks
+from xext_failure.estimators.margins import gpd, peaks, pooled_shape
 from xext_failure.estimators.margins.method import (
     Fit,
     MarginMethod,
+    ShapePooling,
     Threshold,
     columns,
     fields,
     mirror_parameters,
 )
 from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
+from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample
 
 
-def _fit_peaks(sample: Sample, variable: int, threshold: Threshold, *, decluster: bool, index: bool) -> Fit:
+def _fit_peaks(
+    sample: Sample,
+    variable: int,
+    threshold: Threshold,
+    loan: Borrowed | None = None,
+    *,
+    decluster: bool,
+    index: bool,
+) -> Fit:
     level, steps = threshold.level(sample, variable, decluster=decluster), sample.steps
     table = peaks.fit(sample.ranked(variable), steps.slot, level, decluster, sample.status)
+    if loan is not None:
+        excesses = peaks.excesses(sample.ranked(variable), steps.slot, level, decluster, sample.status)
+        pooled_shape.refit_gpd(excesses, loan.blend(table[1], loan.values[:, 0]), table, sample.status)
     return {
         "threshold": level,
         "sigma": table[0],
@@ -32,6 +45,15 @@ def _fit_peaks(sample: Sample, variable: int, threshold: Threshold, *, decluster
         "n_years": steps.count / steps.per_year,
         "obs_per_year": steps.per_year,
     }
+
+
+def _lend_peaks(sample: Sample, variable: int, threshold: Threshold, *, decluster: bool) -> Evidence:
+    fit, steps = _fit_peaks(sample, variable, threshold, decluster=decluster, index=False), sample.steps
+    found = peaks.excesses_and_rows(
+        sample.ranked(variable), steps.slot, fit["threshold"], decluster, sample.status
+    )
+    influence = pooled_shape.gpd_influence(*found, steps.year_edges, fit["sigma"], fit["xi"])
+    return Evidence(fit["xi"][:, None], influence, fit["n_years"])
 
 
 def _trials(fit: Fit) -> tuple[Floats, Floats | float]:
@@ -81,13 +103,15 @@ def _mirror_peaks(fit: Fit, replicate: Fit) -> Fit:
 def gpd_method(summary: str, *, decluster: bool, index: bool) -> MarginMethod:
     """A GPD of the cluster maxima or of all exceedances, with or without their extremal index."""
     common = "threshold", "sigma", "xi", "neg_log_likelihood", "extremal_index", "n_exceedances"
+    fit = partial(_fit_peaks, decluster=decluster, index=index)
     return MarginMethod(
         summary,
-        partial(_fit_peaks, decluster=decluster, index=index),
+        fit,
         _peaks_level,
         _peaks_rate,
         fields(*common, *["n_clusters"] * decluster),
         "annual" if decluster else "intervals" if index else "none",
         likelihood=_peaks_likelihood,
         mirror=_mirror_peaks,
+        pooling=ShapePooling(partial(_lend_peaks, decluster=decluster), fit),
     )

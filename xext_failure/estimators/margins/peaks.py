@@ -43,9 +43,15 @@ def flag_ties(ranked: Ranked, threshold: Floats, status: Ints) -> None:
             status[cell] |= HEAVY_TIES
 
 
-@kernel
 def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints) -> Floats:
     """The excesses that `fit` uses, as (batch, most) with NaN in the unused columns."""
+    return excesses_and_rows(ranked, slot, threshold, decluster, status)[0]
+
+
+@kernel
+def excesses_and_rows(
+    ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: Ints
+) -> tuple[Floats, Ints]:
     counts = np.zeros(status.size, np.int64)
     for cell in range(status.size):
         if not status[cell] & FAILURES:
@@ -53,7 +59,7 @@ def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, sta
     most = 1
     for count in counts:
         most = max(most, int(count))
-    result = np.full((status.size, most), np.nan)
+    result, steps = np.full((status.size, most), np.nan), np.zeros((status.size, most), np.int32)
     room, waits = np.empty(slot.shape[1] + SPARE, np.int64), np.empty(slot.shape[1])
     for cell in range(status.size):
         place = ranked.place[cell, : ranked.count[cell] if counts[cell] else 0]
@@ -62,7 +68,8 @@ def excesses(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, sta
             rows = cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)
         for i in range(rows.size):
             result[cell, i] = ranked.top[cell, place[rows[i]]] - threshold[cell]
-    return result
+            steps[cell, i] = rows[i]
+    return result, steps
 
 
 @kernel

@@ -37,6 +37,12 @@ def interval_of(
         record.timeline.dated and calendar.span_years >= _FEWEST_YEAR_BLOCKS and "block_length" not in options
     )
     by_years |= calendar.most_per_year == 1 and "block_length" not in options
+    if "radius" in options and form in BOOTSTRAP_FORMS:
+        by_years = True
+        if "block_length" in options or options.get("bootstrap") == "stationary":
+            raise ValueError(
+                "with radius=, neighbours resample whole years: leave out bootstrap= and block_length="
+            )
     scheme = one_of(
         "bootstrap", options.get("bootstrap", "years" if by_years else "stationary"), ("years", "stationary")
     )

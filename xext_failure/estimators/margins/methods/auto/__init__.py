@@ -1,7 +1,7 @@
 """The default: a curve through a record's separate events, above a threshold of its own choosing."""
 
-from xext_failure.estimators.margins.method import LEVEL, SPREAD, MarginMethod, fields
-from xext_failure.estimators.margins.methods.auto import curve, errors, spacings
+from xext_failure.estimators.margins.method import LEVEL, SPREAD, MarginMethod, ShapePooling, fields
+from xext_failure.estimators.margins.methods.auto import curve, errors, pooling, spacings
 from xext_failure.estimators.margins.methods.auto.events import DEPTH, events_of
 from xext_failure.estimators.margins.methods.auto.fitting import Summary, conclude, fit, summarise
 from xext_failure.estimators.margins.methods.auto.spacings import SHAPES
@@ -26,4 +26,5 @@ METHOD = MarginMethod(
     default_quantile=None,
     depth=DEPTH,
     displaced=errors.displaced,
+    pooling=ShapePooling(pooling.lend, pooling.fit),
 )

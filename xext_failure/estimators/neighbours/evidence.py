@@ -1,0 +1,108 @@
+"""What a cell lends, what it is lent, and the rows in which both travel between the two passes.
+
+Each year's influence on a value travels with it. Influences add up as the values do, so they give the noise
+that neighbours share, and what each bootstrap replicate would have been lent, without resampling a neighbour.
+"""
+
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from xext_failure.series.batches import Arrays
+from xext_failure.series.compile import Floats
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import FAILURES
+
+# The columns that lead a row of evidence, and those that lead a loan. Values follow, and then influences.
+YEARS, NOISE, TRAIT, TOLERANCE, EVIDENCE_HEAD = range(5)
+RADIUS, WEIGHT, VARIANCE, UNLIKENESS, GAIN, LOAN_HEAD = range(6)
+_FEWEST_YEARS = 5  # under which a cell cannot tell its own noise
+
+
+class Evidence(NamedTuple):
+    """What each cell of a batch lends. None of it may depend on the data's units.
+
+    The first value decides how far and how strongly all are pooled. With year y counted n times in place of
+    once, it would move by about (n - 1) influence[y].
+    """
+
+    values: Floats  # (batch, value)
+    influence: Floats  # (batch, year); 0 in a year without data
+    years: Floats  # (batch,): the length of the record, which is its weight
+    # Something that the cell knows well, and a tolerance. Neighbours count less as they differ in it, and
+    # nothing once the squared difference is the sum of their two tolerances.
+    trait: tuple[Floats, Floats] | None = None
+
+
+class Borrowed(NamedTuple):
+    """What each series of a batch is lent. The pooled estimate is (1 - weight) own + weight values."""
+
+    weight: Floats  # (batch,): 0 for a cell without neighbours, which must be fitted alone
+    values: Floats  # (batch, value): the neighbours' mean. In a replicate, the first has its years
+    recorded: Floats  # the same in the record's own years
+    variance: Floats  # (batch,): the mean squared error of the first pooled estimate
+    gain: Floats  # (batch,): how many times less that is than the cell's alone
+
+    def blend(self, own: Floats, theirs: Floats) -> Floats:
+        """The pooled estimate of a number, or NaN for a cell that must be fitted alone."""
+        return np.where(self.weight > 0, (1 - self.weight) * own + self.weight * theirs, np.nan)
+
+
+@dataclass(frozen=True)
+class Lender:
+    """One kind of evidence, which is pooled apart from any other."""
+
+    name: str  # by which `borrowed` finds it
+    about: str  # what is pooled, for the result's long names
+    suffix: str | None  # of the result's `radius` and `pooling_weight`; None if it has none
+    lend: Callable[[Sample, Arrays], Evidence]
+    values: int = 1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The columns of one lender's evidence and loan. Only replicates need influences past the choice."""
+
+    lender: Lender
+    years: int
+    resampled: bool
+
+    @property
+    def evidence_width(self) -> int:
+        return EVIDENCE_HEAD + self.lender.values + self.years
+
+    @property
+    def loan_width(self) -> int:
+        return LOAN_HEAD + self.lender.values + self.years * self.resampled
+
+    def pack(self, evidence: Evidence, sample: Sample) -> Floats:
+        """(batch, evidence_width). A cell that lends nothing has a row of zeros."""
+        influence, none = evidence.influence, np.zeros(sample.size)
+        head = evidence.years, (influence**2).sum(axis=1), *(evidence.trait or (none, none))
+        rows = np.column_stack([*head, evidence.values, influence])
+        lends = (sample.status & FAILURES == 0) & (evidence.years >= _FEWEST_YEARS)
+        return np.where((lends & np.isfinite(rows).all(axis=1))[:, None], rows, 0.0)
+
+    def unpack(self, loans: Floats) -> Arrays:
+        """The parameters that `borrowed` reads."""
+        name, end = self.lender.name, LOAN_HEAD + self.lender.values
+        return {f"{name}_loan": loans[:, :end], f"{name}_influence": loans[:, end:]}
+
+
+def borrowed(sample: Sample, parameters: Mapping[str, Floats], name: str) -> Borrowed | None:
+    """What the lender of this name gave each series, or None without `radius=`."""
+    if (loan := parameters.get(f"{name}_loan")) is None:
+        return None
+    values = recorded = loan[:, LOAN_HEAD:]
+    if isinstance(sample, Replicates):
+        influence, values = parameters[f"{name}_influence"], recorded.copy()
+        values[:, 0] += (influence * sample.extra_years).sum(axis=1)
+        # No resampling shows how far the cell truly is from its neighbours, so each replicate draws that.
+        uniform = sample.uniform * (2**10 + zlib.crc32(name.encode()) % 2**20) % 1
+        values[:, 0] += loan[:, UNLIKENESS] * special.ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
+    return Borrowed(loan[:, WEIGHT], values, recorded, loan[:, VARIANCE], loan[:, GAIN])

@@ -1,0 +1,1 @@
+"""`radius=`: which cells are neighbours, and the two passes in which they borrow from each other."""
