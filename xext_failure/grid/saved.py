@@ -11,7 +11,7 @@ from xext_failure.grid.metadata import label
 from xext_failure.grid.options.checks import refuse, signs
 from xext_failure.series.status import OUTSIDE_ASSUMPTIONS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Kind = Literal["margin", "pair"]
 _MADE_BY = {"margin": "da.xext.fit()", "pair": "ds.xext.fit(x, y)"}
 _OWN_ATTRIBUTES = (

@@ -11,15 +11,15 @@ import xarray as xr
 from xext_failure.api.methods import method_option
 from xext_failure.api.multivariate.fitting import PAIR_OPTIONS, PairData, PairDescription
 from xext_failure.api.public import public
-from xext_failure.estimators.joint import storage, windows
+from xext_failure.estimators.joint import storage, windows, years
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.methods.auto.nodes import SHARES
-from xext_failure.estimators.margins.marginal import KNOTS
+from xext_failure.estimators.margins.marginal import KNOTS, events_shorten
 from xext_failure.estimators.margins.methods import MARGIN_METHODS
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.cells import map_fit
 from xext_failure.grid.options.checks import Months, Tails, Thresholds, Window, choose, given
-from xext_failure.grid.saved import SavedFit, is_fit, mark_as_fit
+from xext_failure.grid.saved import FORMAT_VERSION, SavedFit, is_fit, mark_as_fit
 from xext_failure.series.batches import Output
 
 
@@ -92,10 +92,19 @@ def fit(
         "node_y": _axis("node_y", SHARES, f"chance per step that {pair.names[1]} fails"),
         "knot": _axis("knot", np.arange(KNOTS, dtype=np.int32), "number of the knot"),
     }
+    if data.dependence.counts_years:
+        for suffix, name in zip("xy", pair.names, strict=True):
+            axes[f"share_{suffix}"] = _axis(
+                f"share_{suffix}", years.SHARES, f"probability per step that {name} fails"
+            )
     if pair.window > 1:
+        numbers = np.arange(len(data.dependence.narrower), dtype=np.int32)
+        axes["narrower"] = _axis("narrower", numbers, "number of the narrower window")
         axes["chance"] = _axis("chance", windows.CHANCES, f"chance per step that {pair.names[1]} fails")
-    statistic, outputs = partial(storage.to_arrays, signs=pair.signs), _outputs(pair, data.margin)
+    statistic = partial(storage.to_arrays, signs=pair.signs)
+    outputs = _outputs(pair, data.margin, FORMAT_VERSION)
     facts: dict[str, Any] = {"name_x": pair.names[0], "name_y": pair.names[1], "window_steps": pair.window}
+    facts["narrower_windows"] = len(data.dependence.narrower)
     result = data.evaluate(
         "Joint tail fit", statistic, outputs, {}, axes, steps_per_year=pair.per_year, **facts
     )
@@ -106,26 +115,40 @@ def _axis(dim: str, values: Any, long_name: str) -> xr.DataArray:
     return xr.DataArray(values, dims=dim, attrs={"long_name": long_name, "units": "1"})
 
 
-def _outputs(pair: PairDescription, margin: Margin) -> dict[str, Output]:
+def _outputs(pair: PairDescription, margin: Margin, version: int) -> dict[str, Output]:
     outputs = {
         "log_probability": Output(
             "log of the joint probability per step", "1", ("node_x", "node_y"), np.float32
         ),
         "joint_extremal_index": Output("extremal index of the joint failures"),
     }
+    if version > 1 and margin.method.clustering == "annual":
+        long_name = "log of the extremal index of joint failures that are few among either variable's"
+        outputs["log_run_index"] = Output(long_name, "1", ("share_x", "share_y"), np.float32)
+        outputs["year_decay"] = Output("power of 1/T with which both pass their T-year levels in one year")
+    if pair.window > 1:
+        outputs["widening"] = Output("windows that fail over steps that fail", dims=("chance",))
+        outputs |= (
+            {"log_probability_same_step": outputs["log_probability"]}
+            if version == 1
+            else {
+                name + storage.NARROWER: replace(
+                    one, long_name=f"{one.long_name}, for a narrower window", dims=("narrower", *one.dims)
+                )
+                for name, one in outputs.items()
+            }
+        )
     for suffix, name, units in zip("xy", pair.names, pair.units, strict=True):
         own = margin.method.outputs(units) | {
             "rare_extremal_index": Output("extremal index of rare levels"),
             "knot_level": Output("frequent level", units, ("knot",)),
             "knot_probability": Output("chance per step of the frequent level", dims=("knot",)),
         }
+        if events_shorten(margin):
+            own["shortening"] = Output("power of the yearly rate with which events shorten")
         outputs |= {
             f"{key}_{suffix}": replace(one, long_name=f"{name}: {one.long_name}") for key, one in own.items()
         }
-    if pair.window > 1:
-        outputs["widening"] = Output("windows that fail over steps that fail", dims=("chance",))
-        long_name = "log of the joint probability per step without the window"
-        outputs["log_probability_same_step"] = replace(outputs["log_probability"], long_name=long_name)
     return outputs
 
 
@@ -161,14 +184,17 @@ class SavedPair:
     ) -> xr.Dataset:
         pair, margin = self.pair, Margin(self.saved.attrs["margins"], {})
         choose("margins", margin.name, MARGIN_METHODS)
-        stored = _outputs(pair, margin)
-        fit = self.saved.variables(stored).transpose(..., "node_x", "node_y")
+        stored = _outputs(pair, margin, self.saved.attrs["format_version"])
         own_axes = {
+            "narrower": self.saved.attrs.get("narrower_windows"),
             "node_x": SHARES.size,
             "node_y": SHARES.size,
+            "share_x": years.SHARES.size,
+            "share_y": years.SHARES.size,
             "knot": KNOTS,
             "chance": windows.CHANCES.size,
         }
+        fit = self.saved.variables(stored).transpose(..., *own_axes, missing_dims="ignore")
         if any(fit.sizes.get(dim, size) != size for dim, size in own_axes.items()):
             raise ValueError(
                 f"this fit was cut along one of {', '.join(own_axes)}: keep those whole, or fit again"

@@ -1,7 +1,7 @@
 """What the calls on a fitted pair share: checking the methods and options, and mapping a statistic."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from xext_failure.api.methods import (
     dependence_of,
     margin_of,
 )
+from xext_failure.estimators.joint import windows
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.model import PairModel
@@ -89,6 +90,14 @@ class PairData:
         method = DEFAULT_METHOD if method is None else method
         margin = margin_of(options.get("margins", DEFAULT_MARGINS), options, "margins")
         dependence, record = dependence_of(method, options), record_from(dataset, [x, y], options)
+        timeline = record.timeline
+        steps_per_day = max(round(timeline.calendar.most_per_year / 365), 1) if timeline.dated else 1
+        dependence = replace(
+            dependence,
+            narrower=windows.narrower(*timeline.window, steps_per_day) * dependence.method.floored,
+            # Named methods keep the published step to years.
+            counts_years="auto" in (method, margin.name) and margin.method.clustering == "annual",
+        )
         return cls(record, margin, dependence, {"method": method, "margins": margin.name, **options})
 
     @property

@@ -27,7 +27,7 @@ class JointMethod:
     # It must itself agree with the record where that holds plenty of joint events.
     smooth: bool = False
     depth: float = 1.0  # the share of each series that must be ranked
-    floored: bool = False  # whether its estimate without a window is the least that a window may give
+    floored: bool = False  # whether its estimates for narrower windows are the least that a window may give
     check: Callable[..., None] | None = None  # (**options): refuses those that do not go together
 
 
@@ -37,6 +37,8 @@ class Dependence:
 
     method: JointMethod
     options: Mapping[str, Any]
+    narrower: tuple[tuple[int, int], ...] = ()  # the windows whose estimates floor the sample's own
+    counts_years: bool = False  # whether the joint extremal index follows the levels; see `JointYears`
 
     def fit(self, pair: Pair) -> Surface:
         surface = self.method.fit(pair, **self.options)

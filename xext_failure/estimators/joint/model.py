@@ -1,7 +1,8 @@
 """A fitted pair: two margins, their dependence, and how joint extremes cluster in time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from xext_failure.estimators.joint import windows
 from xext_failure.estimators.joint.eta import depth_for
 from xext_failure.estimators.joint.method import Dependence, Surface
 from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.joint.years import JointYears, joint_events
 from xext_failure.estimators.margins.clusters import annual_index
 from xext_failure.estimators.margins.marginal import Marginal, interpolate
 from xext_failure.estimators.margins.model import Margin
@@ -28,20 +30,24 @@ class PairModel:
     surface: Surface
     theta: Floats  # the extremal index of joint exceedances
     widening: Floats | None  # with a window: at each of `windows.CHANCES`
-    same_step: Surface | None = None  # with a window, which can only add events: the surface without it
+    narrower: tuple["PairModel", ...] = ()  # the fits for windows inside this one, which it can only add to
+    years: JointYears | None = None  # without it, `theta` holds at every level
 
     @classmethod
     def of(
         cls, sample: Sample, parameters: Mapping[str, Floats], margin: Margin, dependence: Dependence
     ) -> "PairModel":
         x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
-        pair = Pair(sample, parameters)
-        widening = pair.widening if pair.has_window else None
-        same_step = None
-        if pair.has_window and dependence.method.floored:
-            with sample.ignoring():  # its cautions are about another question
-                same_step = dependence.fit(Pair(sample, parameters, same_step=True))
-        return cls(x, y, dependence.fit(pair), _joint_index(pair, x, y)[:, None], widening, same_step)
+
+        def fitted(window: tuple[int, int], narrower: tuple[PairModel, ...] = ()) -> PairModel:
+            pair = Pair(sample, parameters, window)
+            surface, theta = dependence.fit(pair), _joint_index(pair, x, y)[:, None]
+            years = JointYears.of(pair, x, y) if dependence.counts_years else None
+            return cls(x, y, surface, theta, pair.widening if pair.has_window else None, narrower, years)
+
+        with sample.ignoring():  # their cautions are about other events
+            narrower = tuple(map(fitted, dependence.narrower))
+        return fitted(sample.window, narrower)
 
     @property
     def per_year(self) -> Floats:
@@ -66,13 +72,13 @@ class PairModel:
         return np.where(rare < windows.CHANCES[0], rare, np.exp(interpolate(np.log(chance), widened, knots)))
 
     def floored(self, p1: Floats, chance: Floats, p2: Floats | None = None) -> Arrays:
-        """The surface at y's `chance` in a window, and no less than without the window."""
+        """The surface at y's `chance` in a window, and no less than for a narrower window."""
         found = self.surface(p1, chance)
-        if self.same_step is None:
-            return found
-        least = self.same_step(p1, self._in_step(chance) if p2 is None else p2)
-        lower = found["probability"] < least["probability"]
-        return {name: np.where(lower, least[name], values) for name, values in found.items()}
+        for other in self.narrower:
+            least = other.surface(p1, other.in_window(self._in_step(chance) if p2 is None else p2))
+            lower = found["probability"] < least["probability"]
+            found = {name: np.where(lower, least[name], values) for name, values in found.items()}
+        return found
 
     def both(self, p1: Floats, p2: Floats) -> Arrays:
         """The surface, within the bounds that the two chances set. `unbounded` is what the method said."""
@@ -81,15 +87,29 @@ class PairModel:
         bounded = np.clip(found["probability"], np.maximum(p1 + p2 - 1, 0), np.minimum(p1, p2))
         return found | {"probability": bounded, "unbounded": found["probability"], "probability_y": p2}
 
-    def joint_rate(self, probability: Floats, p1: Floats, p2: Floats) -> Floats:
-        """Joint events a year, which cannot outnumber the events of either variable.
+    def joint_rate(self, p1: Floats, p2: Floats, probability: Floats | None = None) -> Floats:
+        """Joint events a year, which outnumber neither variable's own. `probability` is that of `both`."""
+        rate_x, rate_y = self.x.rate(p1), self.y.rate(p2)
+        if probability is not None and not self.narrower:
+            rate = self._own_rate(probability, p1, p2, rate_x, rate_y)
+        else:
+            models = replace(self, narrower=()), *self.narrower
+            each = (one._own_rate(one.both(p1, p2)["probability"], p1, p2, rate_x, rate_y) for one in models)
+            rate = reduce(np.fmax, each)
+        return np.minimum(rate, np.minimum(rate_x, rate_y))
 
-        As one level drops away, the joint events become those of the other variable, and take on its θ.
-        """
+    def _own_rate(
+        self, probability: Floats, p1: Floats, p2: Floats, rate_x: Floats, rate_y: Floats
+    ) -> Floats:
+        steps, steps_x, steps_y = (-np.log1p(-p) * self.per_year for p in (probability, p1, p2))
+        events_x, events_y = self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)
+        if self.years is not None:
+            x, y = (steps_x, np.maximum(events_x, rate_x)), (steps_y, np.maximum(events_y, rate_y))
+            return joint_events(steps, self.years.theta(p1, p2), x, y)
+        # As one level drops away, the joint events become those of the other variable, and take on its θ.
         own = np.maximum(np.where(p1 < p2, self.x.theta, self.y.theta), self.theta)
         balance = np.fmax(np.log(np.maximum(p1, p2)) / np.log(np.minimum(p1, p2)), 0)
-        rate = -np.log1p(-probability) * self.per_year * own * (self.theta / own) ** balance
-        return np.minimum(rate, np.minimum(self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)))
+        return np.minimum(steps * own * (self.theta / own) ** balance, np.minimum(events_x, events_y))
 
 
 def _joint_index(pair: Pair, x: Marginal, y: Marginal) -> Floats:

@@ -23,9 +23,12 @@ _MASS_POINT = 0.05  # the share of a record that one value must hold
 class Pair:
     """Variables 0 and 1 of a sample. With a window, variable 1 is its maximum over that window."""
 
-    def __init__(self, sample: Sample, parameters: Mapping[str, Floats], same_step: bool = False) -> None:
+    def __init__(
+        self, sample: Sample, parameters: Mapping[str, Floats], window: tuple[int, int] | None = None
+    ) -> None:
         self.sample, self.parameters = sample, parameters
-        self.has_window = any(sample.window) and not same_step
+        self.window = sample.window if window is None else window
+        self.has_window = any(self.window)
         self.size, self.status, self.count = sample.size, sample.status, sample.steps.count
         self._made: dict[Hashable, Any] = {}
 
@@ -46,7 +49,7 @@ class Pair:
     @cached_property
     def _slid(self) -> tuple[Ints, Ranked]:
         best, widened = self.sample.scratch("best in window", np.uint32), self.sample.empty_ranked("widened")
-        windows.slide(self.sample.ranked(1), self.sample.steps.slot, *self.sample.window, best, widened)
+        windows.slide(self.sample.ranked(1), self.sample.steps.slot, *self.window, best, widened)
         return best, widened
 
     @cached_property

@@ -8,6 +8,15 @@ from xext_failure.series.ranking import Ranked, count_above, rerank
 # The chances per step at which `widening` is measured, rising to 1.
 CHANCES = 2.0 ** np.linspace(-16, 0, 33)
 _FEWEST_RANKS = 30
+_USUAL_DAYS = (1 / 8, 1 / 4, 1 / 2, 1, 2, 3, 4, 5, 6, 7, 10, 14, 21, 30, 60, 90)
+
+
+def narrower(before: int, after: int, steps_per_day: float) -> tuple[tuple[int, int], ...]:
+    """The windows of usual spans, even or one-sided, that lie inside a window. The first is the same step."""
+    spans = sorted({0, 1, 2, 3, *(int(days * steps_per_day + 0.02) for days in _USUAL_DAYS)})
+    usual = (window for span in spans for window in ((span, span), (0, span), (span, 0)))
+    inside = ((min(one, before), min(other, after)) for one, other in usual)
+    return tuple(window for window in dict.fromkeys(inside) if window != (before, after))
 
 
 @helper

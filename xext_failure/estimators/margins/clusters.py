@@ -60,14 +60,18 @@ def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floa
     return rows[: last + 1]
 
 
-@kernel
-def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> Floats:
-    """θ of the steps at which both series are extreme, at the levels passed in up to half of the years.
+def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints, share: float = 0.5) -> Floats:
+    """θ of the steps at which both series are extreme, at the levels passed in up to a share of the years.
 
     Going down the ranks, independent steps reach the j-th new year of N after N/N + ... + N/(N - j + 1)
     values. θ is that count over the one observed. Unlike the intervals estimator, it does not take a
     whole summer for one cluster. Pass one series twice for its own θ.
     """
+    return _annual_index(first, second, steps, status, share)
+
+
+@kernel
+def _annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints, share: float) -> Floats:
     result = np.full(status.size, np.nan)
     peaks = np.empty(steps.year_edges.shape[1], np.int64)
     room = np.empty((2, first.place.shape[1] + SPARE), np.int64)
@@ -90,7 +94,7 @@ def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> F
                 peaks[i] = peak
                 years, squares = years + 1, squares + float(a.size) ** 2
         worth = float(n) ** 2 / squares  # years of unequal length count for fewer equal ones
-        used = max(int(0.5 * worth + 0.5), min(int(worth + 0.5), 5))
+        used = max(int(share * worth + 0.5), min(int(worth + 0.5), 5))
         while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell], n // 4):
             used -= 1
         result[cell] = _index_from_years(x, y, peaks[:years], used, worth, room) if used > 1 else 1.0

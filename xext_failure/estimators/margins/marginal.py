@@ -2,6 +2,9 @@
 
 Above an anchor it is 1 - exp(-λ / (n0 θ)), with λ the margin's yearly rate. Below, where clusters merge and
 that no longer holds, it is the record's own share, kept as a few knots so that a saved fit can answer too.
+
+Heat and drought pass a rarer level for fewer steps. So under the default margin, the steps of an event beyond
+its first, 1 / θ - 1, fall as a power of λ. The named margins hold θ fixed, as published.
 """
 
 from collections.abc import Callable, Mapping
@@ -22,6 +25,11 @@ from xext_failure.series.sample import Sample
 
 KNOTS = 64
 ANCHOR_PERIOD = 2.0
+# The mean yearly rate of the levels at which θ is measured: those passed in up to half of the years.
+_MEASURED_RATE = 0.42
+_RARE_YEARS = 1 / 8
+# The power is 0 for storms of a fixed length, and 0.2 to 0.4 for Gaussian weather. The mean and the spread:
+_USUAL_POWER, _POWER_SPREAD, _GREATEST_POWER = 0.18, 0.12, 0.5
 TargetKind = Literal["return_period", "level", "probability"]
 
 
@@ -33,6 +41,7 @@ class Marginal:
     fit: Fit
     theta: Floats  # the extremal index of rare levels
     make_knots: Callable[["Marginal"], tuple[Floats, Floats]]
+    power: Floats | None = None  # of λ, with which events shorten
 
     @classmethod
     def of(
@@ -51,7 +60,8 @@ class Marginal:
         def make_knots(marginal: Marginal) -> tuple[Floats, Floats]:
             return _knots(ranked, *(one[:, 0].copy() for one in marginal.anchor))
 
-        return cls(margin.method, columns(fit), theta[:, None], make_knots)
+        power = _shortening(sample, ranked, theta)[:, None] if events_shorten(margin) else None
+        return cls(margin.method, columns(fit), theta[:, None], make_knots, power)
 
     @cached_property
     def anchor(self) -> tuple[Floats, Floats]:
@@ -68,10 +78,24 @@ class Marginal:
         return self.make_knots(self)
 
     def chance_of_rate(self, rate: Floats) -> Floats:
-        return -np.expm1(-rate / (self.fit["obs_per_year"] * self.theta))
+        return -np.expm1(-rate / (self.fit["obs_per_year"] * self._theta_at(rate)))
 
     def rate_of_chance(self, chance: Floats) -> Floats:
-        return -np.log1p(-chance) * self.fit["obs_per_year"] * self.theta
+        rate = -np.log1p(-chance) * self.fit["obs_per_year"] * self.theta
+        if self.power is None:
+            return rate
+        steps, solvable = rate / self.theta, (rate > 0) & (rate < np.inf)
+        for _ in range(4):  # Newton's method on the logarithms, which are nearly in line
+            theta = self._theta_at(rate)
+            rate = np.where(
+                solvable, rate * (steps * theta / rate) ** (1 / (1 + self.power * (1 - theta))), rate
+            )
+        return rate
+
+    def _theta_at(self, rate: Floats) -> Floats:
+        if self.power is None:
+            return self.theta
+        return 1 / (1 + (1 / self.theta - 1) * (np.minimum(rate, 1e12) / _MEASURED_RATE) ** self.power)
 
     def chance(self, level: Floats) -> Floats:
         chance, low = self.chance_of_rate(self.method.rate(self.fit, level)), level < self.anchor[0]
@@ -88,11 +112,32 @@ class Marginal:
         levels, chances = self.knots
         return np.where(low, interpolate(np.log(chance), np.log(chances), levels), level)
 
+    def rate(self, chance: Floats) -> Floats:
+        """The yearly rate of the level with this chance, as the margin gives it. The inverse of `at_rate`."""
+        rate, low = self.rate_of_chance(chance), chance > self.anchor[1]
+        return np.where(low, self.method.rate(self.fit, self.level(chance)), rate) if low.any() else rate
+
     def at_rate(self, rate: Floats) -> tuple[Floats, Floats]:
         """The level of a yearly rate, and its chance."""
         level, chance = self.method.level(self.fit, rate), self.chance_of_rate(rate)
         low = chance > self.anchor[1]
         return level, np.where(low, self.chance(level), chance) if low.any() else chance
+
+
+def events_shorten(margin: Margin) -> bool:
+    return margin.name == "auto"
+
+
+def _shortening(sample: Sample, ranked: Ranked, theta: Floats) -> Floats:
+    """The power, from θ in the most extreme years. It moves from the usual one as far as those can tell."""
+    rare, years = (
+        annual_index(ranked, ranked, sample.steps, sample.status, _RARE_YEARS),
+        _RARE_YEARS * sample.steps.count / sample.steps.per_year,
+    )
+    lever = np.log(np.log1p(-0.5) / np.log1p(-_RARE_YEARS))
+    precision = years * (1 - theta) * (lever * _POWER_SPREAD) ** 2
+    seen, usual = np.where(theta < 1, (1 / rare - 1) / (1 / theta - 1), 0), np.exp(-lever * _USUAL_POWER)
+    return np.clip(-np.log((usual + precision * seen) / (1 + precision)) / lever, 0, _GREATEST_POWER)
 
 
 def level_and_chance(

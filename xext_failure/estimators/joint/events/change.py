@@ -82,9 +82,7 @@ def _equally_rare(model: PairModel, wanted: Floats) -> Arrays:
 
     def excess(log_rate: Floats) -> Floats:
         p1, p2 = chances(log_rate)
-        return (
-            np.log(np.maximum(model.joint_rate(model.both(p1, p2)["probability"], p1, p2), 1e-300)) - wanted
-        )
+        return np.log(np.maximum(model.joint_rate(p1, p2), 1e-300)) - wanted
 
     low, high = wanted, np.maximum(np.log(model.per_year), wanted + 1)
     below, above = excess(low), excess(high)

@@ -19,7 +19,7 @@ _SURE = 1 - 1e-9
 
 @dataclass(frozen=True)
 class Curve:
-    """The question that `return_curve` asks, at the parameter `target`."""
+    """What `return_curve` evaluates, at the parameter `target`."""
 
     n_points: int
     signs: tuple[float, ...]
@@ -28,7 +28,7 @@ class Curve:
         rate = rate_of_period(parameters["target"].reshape(cells.size, 1))
         # The chances of passing the least values: under 1 where dry days hold the bottom of the record.
         most = [np.minimum(marginal.knots[1][:, -1:], _SURE) for marginal in (model.x, model.y)]
-        cells.flag(_joint_rate(model, *most) < rate, TOO_FEW_EXTREMES)
+        cells.flag(model.joint_rate(*most) < rate, TOO_FEW_EXTREMES)
         p1, p2 = self._solve(model, rate, most)
         level_x, level_y = model.x.level(p1), model.y.level(p2)
         # Where the curve runs along an axis, only rounding could turn it back.
@@ -49,20 +49,19 @@ class Curve:
         """Bisect along rays that fan out in exponential margins, from the y axis to the x axis."""
         angle = np.linspace(0, np.pi / 2, self.n_points)
         across, up = np.sin(angle), np.sin(angle[::-1])
-        rarest = np.minimum(model.x.chance_of_rate(rate), model.y.chance_of_rate(rate))
+        rarest = np.min(
+            [p for one in (model.x, model.y) for p in (one.chance_of_rate(rate), one.at_rate(rate)[1])],
+            axis=0,
+        )
         high = (0.01 - np.log(rarest)) / np.maximum(across, up)
         low = np.zeros_like(high)
         for _ in range(_BISECTIONS):
             middle = 0.5 * (low + high)
             often = (
-                _joint_rate(model, most[0] * np.exp(-middle * across), most[1] * np.exp(-middle * up)) > rate
+                model.joint_rate(most[0] * np.exp(-middle * across), most[1] * np.exp(-middle * up)) > rate
             )
             low, high = np.where(often, middle, low), np.where(often, high, middle)
         return most[0] * np.exp(-low * across), most[1] * np.exp(-low * up)
-
-
-def _joint_rate(model: PairModel, p1: Floats, p2: Floats) -> Floats:
-    return model.joint_rate(model.both(p1, p2)["probability"], p1, p2)
 
 
 def _both_high(p1: Floats, p2: Floats) -> NDArray[np.bool_]:

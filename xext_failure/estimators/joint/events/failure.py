@@ -6,6 +6,7 @@ import numpy as np
 
 from xext_failure.estimators.joint.events.kendall import kendall_probability
 from xext_failure.estimators.joint.model import PairModel
+from xext_failure.estimators.joint.years import JointYears
 from xext_failure.estimators.margins.marginal import TargetKind, level_and_chance
 from xext_failure.estimators.margins.method import period_of_rate
 from xext_failure.series.batches import Arrays
@@ -16,7 +17,7 @@ from xext_failure.series.status import CLIPPED_TO_BOUND, LEVEL_PAST_END_POINT, N
 
 @dataclass(frozen=True)
 class Failure:
-    """The question that `failure_probability` asks, at the parameters `target_0` and `target_1`."""
+    """What `failure_probability` evaluates, at the parameters `target_0` and `target_1`."""
 
     kind: TargetKind
     signs: tuple[float, ...]
@@ -36,13 +37,19 @@ class Failure:
         cells.flag(possible & (both == 0), NO_JOINT_EVENTS)
         cells.flag(possible & (np.abs(found["unbounded"] - both) > 1e-6 * both), CLIPPED_TO_BOUND)
 
-        rate_x, rate_y = model.x.rate_of_chance(p1), model.y.rate_of_chance(p2)
-        rate = model.joint_rate(both, p1, p2)
+        rate_x, rate_y = (
+            np.where(p > one.anchor[1], one.method.rate(one.fit, level), one.rate_of_chance(p))
+            for one, level, p in ((model.x, level_x, p1), (model.y, level_y, p2))
+        )
+        rate = np.minimum(model.joint_rate(p1, p2, both), np.minimum(rate_x, rate_y))
         either = p1 + p2_window - both
         # Years without x and without y: exact for steps that are independent in time.
-        either_rate = np.fmax(
-            rate_x + rate_y - rate * _overlap(p1, p2_window, both), np.maximum(rate_x, rate_y)
-        )
+        shared = rate * _overlap(p1, p2_window, both)
+        if model.years is not None:
+            shared = np.where(
+                model.per_year < 1.5, shared, _with_shared_years(model.years, shared, rate_x, rate_y)
+            )
+        either_rate = np.fmax(rate_x + rate_y - shared, np.maximum(rate_x, rate_y))
         theta = rate / (-np.log1p(-both) * model.per_year)
         found |= {
             "probability_x": p1,
@@ -69,3 +76,10 @@ def _overlap(p1: Floats, p2: Floats, both: Floats) -> Floats:
     """log(P(neither) / (P(not x) P(not y))) over -log(1 - P(both)). For rare dependent extremes it is 1."""
     ratio = np.log1p((both - p1 * p2) / ((1 - p1) * (1 - p2))) / -np.log1p(-both)
     return np.where(both > 0, np.maximum(ratio, -1), 0)
+
+
+def _with_shared_years(years: JointYears, shared: Floats, rate_x: Floats, rate_y: Floats) -> Floats:
+    """Allow for x and y failing in the same years, or in different ones, beyond what shared steps explain."""
+    x, y = -np.expm1(-rate_x), -np.expm1(-rate_y)
+    of_years = np.log1p(np.maximum((years.shared_year(x, y) - x * y) / ((1 - x) * (1 - y)), -1))
+    return np.where(of_years > 0, np.maximum(shared, of_years), shared + of_years)
