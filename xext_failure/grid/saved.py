@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 import xarray as xr
 
+from xext_failure.estimators.neighbours.evidence import REPORTED
 from xext_failure.grid.metadata import label
 from xext_failure.grid.options.checks import refuse, signs
-from xext_failure.series.status import OUTSIDE_ASSUMPTIONS
+from xext_failure.series.status import FAILURES, OUTSIDE_ASSUMPTIONS
 
 FORMAT_VERSION = 2
 Kind = Literal["margin", "pair"]
@@ -93,4 +94,9 @@ class SavedFit:
         kept = {
             k: v for k, v in self.attrs.items() if k not in _OWN_ATTRIBUTES and not k.startswith("units_")
         }
+        status = result["status"].variable
+        for name, variable in self.dataset.data_vars.items():
+            if str(name).startswith(REPORTED):
+                spread = variable.variable.set_dims(status.sizes).where(status & FAILURES == 0)
+                result[name] = status.dims, spread.transpose(*status.dims).data, variable.attrs
         return label(result, self.dataset, self.dataset["status"], title, kept | settings)

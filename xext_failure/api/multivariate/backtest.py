@@ -18,8 +18,8 @@ from xext_failure.estimators.checks import backtest as kernel
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
-from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
+from xext_failure.grid.neighbours.passes import map_with_neighbours
 from xext_failure.grid.options.checks import (
     Months,
     Tails,
@@ -33,6 +33,7 @@ from xext_failure.grid.options.checks import (
     refuse,
     whole_number,
 )
+from xext_failure.grid.options.neighbours import NEIGHBOURS, neighbours_of
 from xext_failure.grid.options.shared import RECORD, THRESHOLD, WINDOW, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import record_from
@@ -60,6 +61,7 @@ _GRAIN = 2.0**-24
     *THRESHOLD,
     *JOINT_METHOD_OPTIONS,
     WINDOW,
+    *NEIGHBOURS,
     *RECORD,
 )
 def backtest(
@@ -74,6 +76,7 @@ def backtest(
     months: Months = None,
     window: Window = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Predicted beside observed counts of joint extremes, to show which method to believe on these data.
@@ -110,7 +113,7 @@ def backtest(
     >>> bool(0.7 < test.ratio_held_out_pooled.item() < 1.4)
     True
     """
-    chosen = given(options, tail=tail, months=months, window=window, threshold=threshold)
+    chosen = given(options, tail=tail, months=months, window=window, threshold=threshold, radius=radius)
     names = list(method) if method is not None and is_several(method) else [method or DEFAULT_METHOD]
     methods, chances = _methods(names, chosen), _chances(probability)
     if all(name == "auto" for name in names):
@@ -144,10 +147,13 @@ def backtest(
         "predicted": Output("joint exceedances predicted from the whole record", dims=tuple(axes)),
         "predicted_held_out": Output("joint exceedances predicted from the other years", dims=tuple(axes)),
     }
-    function = partial(
-        kernel.backtest, methods=methods, chances=chances, folds=whole_number("folds", folds, 2, 50)
-    )
-    result = map_cells(record, Estimator(function, outputs), parameters, axes)
+    neighbours, lenders = neighbours_of(chosen, record), []
+    split = kernel.Folds(whole_number("folds", folds, 2, 50), by_calendar=neighbours is not None)
+    if neighbours:  # in a list, the methods that cannot borrow are fitted alone
+        borrower = max(methods, key=lambda one: one.method.pooling is not None)
+        lenders = split.lenders(*borrower.lenders(record.timeline.window))
+    function = partial(kernel.backtest, methods=methods, chances=chances, folds=split)
+    result = map_with_neighbours(record, Estimator(function, outputs), parameters, axes, neighbours, lenders)
     for name, values in zip("xy", chances, strict=True):
         result.coords[f"probability_{name}"] = (
             "target",

@@ -13,7 +13,8 @@ from xext_failure.api.multivariate.targets import TARGETS, JointTarget
 from xext_failure.api.public import public
 from xext_failure.estimators.joint.events import change
 from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
-from xext_failure.grid.cells import map_cells, on_grid
+from xext_failure.estimators.neighbours.evidence import REPORTED
+from xext_failure.grid.cells import on_grid
 from xext_failure.grid.metadata import describe
 from xext_failure.grid.options.checks import (
     IntervalForm,
@@ -72,6 +73,7 @@ def failure_change(
     months: Months = None,
     window: Window = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -112,7 +114,14 @@ def failure_change(
     True
     """
     chosen = given(
-        options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci
+        options,
+        margins=margins,
+        tail=tail,
+        months=months,
+        window=window,
+        threshold=threshold,
+        radius=radius,
+        ci=ci,
     )
     if not isinstance(future, xr.Dataset):
         raise ValueError(f"future takes a Dataset with the same variables as the present, not {future!r:.60}")
@@ -130,7 +139,7 @@ def failure_change(
     define = Estimator(
         partial(change.define_event, period=period, kind=kind), {"event": Output("", dims=(*axes,))}
     )
-    first = map_cells(now.record, define, {**thresholds, **targets}, axes)
+    first = now.map(define, {**thresholds, **targets}, axes)
 
     outputs = _outputs(now.record)
     quantities = {name: output.quantity for name, output in outputs.items() if output.quantity}
@@ -140,7 +149,12 @@ def failure_change(
     with_limits = Estimator(function, outputs, interval=interval).all_outputs()
     grid = then.record.variables
     handed_on = {str(name): on_grid("the present", first[name].fillna(0), grid, set()) for name in first}
-    result = map_cells(then.record, Estimator(function, with_limits), {**thresholds, **handed_on}, axes)
+    pooling = {name: handed_on.pop(name) for name in list(handed_on) if name.startswith(REPORTED)}
+    result = then.map(Estimator(function, with_limits), thresholds, axes, handed_on)
+    for name, values in pooling.items():
+        other = result[name]
+        result[f"{name}_future"] = other.assign_attrs(long_name=f"future {other.attrs['long_name']}")
+        result[name] = other.copy(data=(0 * other.variable + values.variable).data)
 
     settings |= {**now.options, **now.margin.options, **now.dependence.options, **interval_settings(interval)}
     title = f"Change in the joint failure probability of {now.record.label(0)} and {now.record.label(1)}"

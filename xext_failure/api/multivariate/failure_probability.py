@@ -42,6 +42,7 @@ def failure_probability(
     months: Months = None,
     window: Window = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -86,7 +87,16 @@ def failure_probability(
         x,
         y,
         method,
-        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci),
+        given(
+            options,
+            margins=margins,
+            tail=tail,
+            months=months,
+            window=window,
+            threshold=threshold,
+            radius=radius,
+            ci=ci,
+        ),
     )
     pair = source.pair
     if target.kind == "return_period" or pair.per_year:

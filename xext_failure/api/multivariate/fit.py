@@ -35,6 +35,7 @@ def fit(
     months: Months = None,
     window: Window = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """Fit a pair of variables, to save and to evaluate later without the data.
@@ -77,7 +78,15 @@ def fit(
         x,
         y,
         method,
-        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold),
+        given(
+            options,
+            margins=margins,
+            tail=tail,
+            months=months,
+            window=window,
+            threshold=threshold,
+            radius=radius,
+        ),
     )
     pair = data.pair
     if pair.method != "auto":

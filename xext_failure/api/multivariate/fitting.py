@@ -23,9 +23,10 @@ from xext_failure.estimators.joint.ranked_pair import DEPENDENCE_QUANTILE
 from xext_failure.estimators.joint.storage import PairStatistic
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
 from xext_failure.estimators.margins.model import Margin
-from xext_failure.grid.cells import map_cells
 from xext_failure.grid.metadata import describe
+from xext_failure.grid.neighbours.passes import map_with_neighbours
 from xext_failure.grid.options.intervals import interval_of, interval_settings
+from xext_failure.grid.options.neighbours import NEIGHBOURS, neighbours_of
 from xext_failure.grid.options.shared import INTERVAL, RECORD, THRESHOLD, WINDOW, X, Y
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_from
@@ -49,6 +50,7 @@ PAIR_OPTIONS = (
     *THRESHOLD,
     *JOINT_METHOD_OPTIONS,
     *MARGIN_METHOD_OPTIONS,
+    *NEIGHBOURS,
     WINDOW,
     *RECORD,
 )
@@ -111,6 +113,21 @@ class PairData:
     def require_years(self) -> None:
         self.record.require_years()
 
+    def map(
+        self,
+        estimator: Estimator,
+        parameters: Mapping[str, Any],
+        axes: Mapping[str, xr.DataArray] | None,
+        later: Mapping[str, Any] | None = None,
+    ) -> xr.Dataset:
+        """Run an estimator on each cell. Under `radius=`, the dependence and both margins borrow."""
+        record, lenders = self.record, []
+        if neighbours := neighbours_of(self.options, record):
+            lenders = self.dependence.lenders(record.timeline.window)
+            for variable, name in enumerate("xy"):
+                lenders += self.margin.lenders(variable, record.label(variable), f"_{name}")
+        return map_with_neighbours(record, estimator, parameters, axes, neighbours, lenders, later)
+
     def evaluate(
         self,
         title: str,
@@ -132,9 +149,7 @@ class PairData:
         function = partial(
             _fit_and_evaluate, margin=self.margin, dependence=self.dependence, statistic=statistic
         )
-        result = map_cells(
-            record, Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes
-        )
+        result = self.map(Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes)
         settings |= {
             **self.options,
             **self.margin.options,

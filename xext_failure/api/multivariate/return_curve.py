@@ -56,6 +56,7 @@ def return_curve(
     months: Months = None,
     window: Window = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -102,7 +103,16 @@ def return_curve(
         x,
         y,
         method,
-        given(options, margins=margins, tail=tail, months=months, window=window, threshold=threshold, ci=ci),
+        given(
+            options,
+            margins=margins,
+            tail=tail,
+            months=months,
+            window=window,
+            threshold=threshold,
+            radius=radius,
+            ci=ci,
+        ),
     )
     source.require_years()
     pair, curve = source.pair, Curve(whole_number("n_points", n_points, 3, 10_000), source.pair.signs)

@@ -1,11 +1,14 @@
 """Predicted and observed counts of joint extremes, in the whole record and in years left out of the fit."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.neighbours.evidence import Evidence, Lender
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
@@ -13,8 +16,31 @@ from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, TOO_FEW_EXTREMES
 
 
+@dataclass(frozen=True)
+class Folds:
+    """Every `count`-th year is left out in turn."""
+
+    count: int
+    # Counts the years that a cell lacks too. A neighbour must not lend the very storms that are left out.
+    by_calendar: bool
+
+    def lenders(self, whole: Lender) -> list[Lender]:
+        """The lender of the whole record, and one of the same for each fold's other years."""
+        return [whole] + [
+            replace(
+                whole, name=f"fold_{fold}_{whole.name}", suffix=None, lend=partial(self._lend, whole, fold)
+            )
+            for fold in range(self.count)
+        ]
+
+    def _lend(self, whole: Lender, fold: int, sample: Sample, parameters: Arrays) -> Evidence:
+        training = _without(sample, fold, self)
+        sample.status |= training.status & FAILURES
+        return whole.lend(training, parameters)
+
+
 def backtest(
-    sample: Sample, parameters: Arrays, methods: Sequence[Dependence], chances: Floats, folds: int
+    sample: Sample, parameters: Arrays, methods: Sequence[Dependence], chances: Floats, folds: Folds
 ) -> Arrays:
     """`chances` is (2, target). Predictions are (batch, method, target)."""
     p1, p2 = (np.tile(p, (sample.size, 1)) for p in chances)
@@ -27,14 +53,18 @@ def backtest(
     whole.flag_ties()
     found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
     # The folds reuse the whole record's scratch arrays, so nothing may be asked of it after this.
-    for fold in range(folds):
+    for fold in range(folds.count):
         training = _without(sample, fold, folds)
-        held_out += predicted(Pair(training, parameters), whole.count - training.steps.count)
+        prefix = f"fold_{fold}_"
+        loans = {
+            name.removeprefix(prefix): one for name, one in parameters.items() if name.startswith(prefix)
+        }
+        held_out += predicted(Pair(training, parameters | loans), whole.count - training.steps.count)
         sample.status |= training.status & FAILURES
     return found | {"predicted_held_out": held_out}
 
 
-def _without(sample: Sample, fold: int, folds: int) -> Sample:
+def _without(sample: Sample, fold: int, folds: Folds) -> Sample:
     values = sample.workspace.array("training", (2, *sample.steps.slot.shape))
     count, slot, edges = (
         np.zeros_like(sample.steps.count),
@@ -42,7 +72,9 @@ def _without(sample: Sample, fold: int, folds: int) -> Sample:
         sample.steps.year_edges.copy(),
     )
     steps, status = Steps(count, slot, edges, sample.steps.per_year), sample.status.copy()
-    _leave_out(sample.values(0), sample.values(1), sample.steps, fold, folds, values, steps)
+    _leave_out(
+        sample.values(0), sample.values(1), sample.steps, fold, folds.count, folds.by_calendar, values, steps
+    )
     training = Sample(values, steps, status, sample.depth, sample.window, sample.workspace)
     training.flag(count == 0, TOO_FEW_EXTREMES)
     return training
@@ -50,7 +82,7 @@ def _without(sample: Sample, fold: int, folds: int) -> Sample:
 
 @kernel
 def _leave_out(
-    x: Floats, y: Floats, steps: Steps, fold: int, folds: int, values: Floats, kept: Steps
+    x: Floats, y: Floats, steps: Steps, fold: int, folds: int, by_calendar: bool, values: Floats, kept: Steps
 ) -> None:
     """Drop every `folds`-th observed year. What it leaves is a gap."""
     for cell in range(steps.count.size):
@@ -61,6 +93,6 @@ def _leave_out(
                     values[0, cell, n], values[1, cell, n] = x[cell, row], y[cell, row]
                     kept.slot[cell, n] = steps.slot[cell, row]
                     n += 1
-            observed += edges[year + 1] > edges[year]
+            observed += by_calendar or edges[year + 1] > edges[year]
             kept.year_edges[cell, year + 1] = n
         kept.count[cell] = n

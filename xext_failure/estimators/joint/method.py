@@ -2,19 +2,30 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.joint.ranked_pair import Pair, loan_name
+from xext_failure.estimators.neighbours.evidence import Evidence, Lender
 from xext_failure.option import Option
 from xext_failure.series.batches import Arrays, Output
 from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
 
 # (batch, m) chances p1 and p2 -> "probability" and "eta", and the method's own outputs. Each is (batch, m) or
 # (batch, 1). The caller keeps the probability within its bounds, and flags a zero.
 Surface = Callable[[Floats, Floats], Arrays]
 _PLENTY = 100
+
+
+@dataclass(frozen=True)
+class JointPooling:
+    """What a method lends under `radius=`. Its fit finds the loan with `Pair.borrowed`."""
+
+    lend: Callable[[Pair], Evidence]
+    values: int
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class JointMethod:
     depth: float = 1.0  # the share of each series that must be ranked
     floored: bool = False  # whether its estimates for narrower windows are the least that a window may give
     check: Callable[..., None] | None = None  # (**options): refuses those that do not go together
+    pooling: JointPooling | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,23 @@ class Dependence:
     options: Mapping[str, Any]
     narrower: tuple[tuple[int, int], ...] = ()  # the windows whose estimates floor the sample's own
     counts_years: bool = False  # whether the joint extremal index follows the levels; see `JointYears`
+
+    def lenders(self, window: tuple[int, int]) -> list[Lender]:
+        """What each cell lends under `radius=`: for the sample's window, and for each narrower one."""
+        if (pooling := self.method.pooling) is None:
+            raise ValueError(
+                "radius= pools the joint tail only with method='auto': use that, or leave it out"
+            )
+        return [
+            Lender(
+                loan_name(one),
+                "the joint tail",
+                "" if one == window else None,
+                partial(_lend, pooling, one),
+                pooling.values,
+            )
+            for one in (window, *self.narrower)
+        ]
 
     def fit(self, pair: Pair) -> Surface:
         surface = self.method.fit(pair, **self.options)
@@ -51,6 +80,10 @@ class Dependence:
             return found | {"probability": np.where(count >= _PLENTY, share, found["probability"])}
 
         return counted_where_plenty
+
+
+def _lend(pooling: JointPooling, window: tuple[int, int], sample: Sample, parameters: Arrays) -> Evidence:
+    return pooling.lend(Pair(sample, parameters, window))
 
 
 def column_by_column(point: Callable[[Floats, Floats], Arrays]) -> Surface:

@@ -9,6 +9,7 @@ import numpy as np
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.margins import gpd, peaks
 from xext_failure.estimators.margins.method import Fit, threshold_of
+from xext_failure.estimators.neighbours.evidence import Borrowed, borrowed
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_survival, tie_group
 from xext_failure.series.sample import Sample
@@ -18,6 +19,10 @@ Scale = Literal["empirical", "gpd"]
 DEPENDENCE_QUANTILE = 0.9
 _FEWEST_EXTREMES = 80
 _MASS_POINT = 0.05  # the share of a record that one value must hold
+
+
+def loan_name(window: tuple[int, int]) -> str:
+    return f"joint_{window[0]}_{window[1]}"
 
 
 class Pair:
@@ -36,6 +41,11 @@ class Pair:
         if key not in self._made:
             self._made[key] = make()
         return self._made[key]
+
+    @property
+    def borrowed(self) -> Borrowed | None:
+        """What neighbours lent for this window, under `radius=`."""
+        return borrowed(self.sample, self.parameters, loan_name(self.window))
 
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)

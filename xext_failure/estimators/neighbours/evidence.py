@@ -21,6 +21,7 @@ from xext_failure.series.status import FAILURES
 # The columns that lead a row of evidence, and those that lead a loan. Values follow, and then influences.
 YEARS, NOISE, TRAIT, TOLERANCE, EVIDENCE_HEAD = range(5)
 RADIUS, WEIGHT, VARIANCE, UNLIKENESS, GAIN, LOAN_HEAD = range(6)
+REPORTED = ("radius", "pooling_weight")  # how the names of the result's variables begin
 _FEWEST_YEARS = 5  # under which a cell cannot tell its own noise
 
 

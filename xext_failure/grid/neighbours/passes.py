@@ -29,25 +29,27 @@ def map_with_neighbours(
     axes: Mapping[str, xr.DataArray] | None,
     neighbours: Neighbours | None,
     lenders: Sequence[Lender],
+    later: Parameters | None = None,
 ) -> xr.Dataset:
-    """`map_cells`, with each lender's loan among the parameters. Lenders get those that are no targets."""
+    """`map_cells`, with each lender's loan among the parameters. Lenders get neither targets nor `later`."""
+    own = {name: value for name, value in parameters.items() if not name.startswith("target")}
+    parameters = {**parameters, **(later or {})}
     if neighbours is None:
         return map_cells(record, estimator, parameters, axes)
     years = record.timeline.calendar.month_edges.size // 12 - 1
     layouts = [Rows(lender, years, neighbours.resampled) for lender in lenders]
-    own = {name: value for name, value in parameters.items() if not name.startswith("target")}
     loans = _loans(record, estimator, layouts, own, neighbours)
     borrowing = replace(
         estimator,
         function=partial(_report, function=estimator.function, lenders=lenders, radius=neighbours.radius),
         prepare=partial(_unpack, prepare=estimator.prepare, layouts=layouts),
-        outputs={**estimator.outputs, **pooling_outputs(lenders)},
+        outputs={**estimator.outputs, **_reported(lenders)},
     )
     axes = {**(axes or {}), **_columns(loans.sizes[_COLUMN])}
     return map_cells(_reread(record), borrowing, {**parameters, "loans": loans}, axes).drop_vars(_COLUMN)
 
 
-def pooling_outputs(lenders: Sequence[Lender]) -> dict[str, Output]:
+def _reported(lenders: Sequence[Lender]) -> dict[str, Output]:
     outputs = {}
     for one in lenders:
         if one.suffix is not None:
@@ -79,7 +81,8 @@ def _loans(
 
 
 def _lend(sample: Sample, parameters: Arrays, layouts: Sequence[Rows]) -> Arrays:
-    found = [rows.pack(rows.lender.lend(sample, parameters), sample) for rows in layouts]
+    evidence = [rows.lender.lend(sample, parameters) for rows in layouts]  # any of them may fail a cell
+    found = [rows.pack(one, sample) for rows, one in zip(layouts, evidence, strict=True)]
     return {"evidence": np.concatenate(found, axis=1)}
 
 

@@ -19,7 +19,6 @@ from xext_failure.grid.units import kilometres_in
 from xext_failure.option import Option
 from xext_failure.series.compile import Ints
 
-Radius = str | None
 RADIUS = Option(
     "radius",
     "text",
@@ -27,16 +26,14 @@ RADIUS = Option(
     "or auto to let the data choose one for each cell. By default each cell is fitted alone.",
     "The result gains `radius`, in km, and the neighbours' `pooling_weight`.",
     metavar="auto|DISTANCE",
-    section="Neighbours",
 )
 REGIONS = Option(
     "regions",
-    "series",
-    "A label for each cell, such as a land-sea mask, or the name of a coordinate that holds the labels. "
-    "With a radius, nothing is pooled across two labels.",
+    "values",
+    "A label for each cell, such as a land-sea mask. With a radius, nothing is pooled across two labels.",
+    "A string names a coordinate or variable that holds the labels.",
     type="DataArray or str",
-    metavar="NAME|FILE:VARIABLE",
-    section="Neighbours",
+    metavar="FILE:VARIABLE",
 )
 NEIGHBOURS = (RADIUS, REGIONS)
 _DISTANCE = re.compile(r"\s*(\d*\.?\d+(?:[eE][+-]?\d+)?)\s*(\D.*)")
