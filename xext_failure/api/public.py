@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from xext_failure.grid.failures import warn_if_all_failed
 from xext_failure.grid.options.checks import refuse_unknown
 from xext_failure.option import Option
 
@@ -28,7 +29,9 @@ def public(*options: Option) -> Callable[[Call], Call]:
         @wraps(call)
         def checked(*args: Any, **kwargs: Any) -> Any:
             refuse_unknown(kwargs, signature.parameters, call.__name__)
-            return call(*args, **kwargs)
+            result = call(*args, **kwargs)
+            warn_if_all_failed(result)
+            return result
 
         entries = [
             _entry(declared[name], one) for name, one in signature.parameters.items() if name in declared

@@ -1,7 +1,6 @@
 """The command `demo`: analyses a synthetic grid, and compares the result with its known truth."""
 
 import shlex
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import click
 import numpy as np
 import xarray as xr
 
-from xext_failure import simulate
+import xext_failure as xf
 from xext_failure.cli.summary import count_by_status
 from xext_failure.io.output import checked_path, write
 from xext_failure.runner.engine import run
@@ -49,14 +48,14 @@ def demo(folder: Path, overwrite: bool, **grid: int) -> None:
     click.echo(
         f"Writing {grid['years']} years of SYNTHETIC rain and wind on an island to {folder / data.name}"
     )
-    write(simulate.synthetic_grid(**grid), data)
+    write(xf.simulate.synthetic_grid(**grid), data)
     source, target = (shlex.quote(str(folder / path.name)) for path in (data, output))
     click.echo("Analysing them as this command would:")
     click.echo(f"  xext-failure joint {source} --x rain --y wind --return-period 10 10 -o {target}")
     risk = run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
     click.echo(_against_truth(risk))
     if find_spec("matplotlib"):
-        import_module("xext_failure.plot").overview(risk, picture)
+        xf.plot.overview(risk, picture)
         click.echo(f"Wrote {folder / output.name} and {folder / picture.name}")
     else:
         click.echo(
@@ -71,7 +70,7 @@ def _analyse(data: xr.Dataset) -> xr.Dataset:
 
 
 def _against_truth(risk: xr.Dataset) -> str:
-    truth = simulate.synthetic_truth(risk["level_x"], risk["level_y"])
+    truth = xf.simulate.synthetic_truth(risk["level_x"], risk["level_y"])
     low, high = np.nanquantile(risk["joint_return_period"], [0.05, 0.95])
     lines = [
         "",

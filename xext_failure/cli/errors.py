@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -25,7 +26,7 @@ class OneLineErrors(click.Group):
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        with _one_line(ctx.args), _stopping_cleanly():
+        with _one_line(ctx.args), _plain_warnings(ctx.args), _stopping_cleanly():
             return super().invoke(ctx)
 
 
@@ -43,6 +44,21 @@ def _one_line(typed: Sequence[str] = ()) -> Iterator[None]:
         if os.environ.get("XEXT_TRACEBACK"):
             raise
         raise _failure(with_flags(str(error) or type(error).__name__, FLAG_NAMES, typed), error, 1) from None
+
+
+@contextmanager
+def _plain_warnings(typed: Sequence[str]) -> Iterator[None]:
+    """Each warning once, on one line, without the place in the source."""
+    said = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (line := f"Warning: {with_flags(str(message), FLAG_NAMES, typed)}") not in said:
+            said.add(line)
+            click.echo(line, err=True)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

@@ -115,5 +115,5 @@ def test_time_must_be_there(clean):
         clean.isel(time=0).xext.failure_probability("x", "y", return_period=10)
     with pytest.raises(ValueError, match="give obs_per_year="):
         clean.drop_vars("time").xext.failure_probability("x", "y", return_period=10)
-    with pytest.raises(TypeError, match="no option 'treshold'; its options are"):
+    with pytest.raises(TypeError, match="no option 'treshold'; did you mean 'threshold'"):
         clean.xext.failure_probability("x", "y", return_period=10, treshold=0.9)

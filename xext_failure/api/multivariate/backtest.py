@@ -29,7 +29,7 @@ from xext_failure.grid.options.checks import (
     for_each,
     given,
     is_several,
-    numbers,
+    probabilities,
     refuse,
     whole_number,
 )
@@ -191,9 +191,7 @@ def _chances(probability: Any) -> Floats:
         raise ValueError(
             "probability= takes numbers here, not a DataArray: all cells are tested at the same ranks"
         )
-    p1, p2 = (
-        np.atleast_1d(numbers("probability", one, 0, 1, "it is a chance per time step")) for one in each
-    )
+    p1, p2 = map(np.atleast_1d, probabilities(*each))
     if p1.size != p2.size and 1 not in (p1.size, p2.size):
         raise ValueError(
             f"probability= has {p1.size} values for x and {p2.size} for y: give as many for each"

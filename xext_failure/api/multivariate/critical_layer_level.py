@@ -21,6 +21,7 @@ from xext_failure.grid.options.checks import (
     given,
     is_several,
     numbers,
+    probabilities,
 )
 from xext_failure.grid.options.intervals import interval_of, interval_settings
 from xext_failure.grid.options.shared import INTERVAL, RECORD
@@ -116,7 +117,7 @@ def critical_layer_level(
         raise ValueError("one_sided= does not apply to tails that differ: leave it out")
     shares = {
         "alpha": (alpha, "level of the critical layer"),
-        "probability": (probability, "probability per step of passing the level"),
+        "probability": (probabilities(probability)[0], "probability per step of passing the level"),
         "threshold": (chosen.get("threshold"), "quantile taken as the threshold"),
     }
     parameters = {

@@ -13,6 +13,7 @@ from xext_failure.grid.options.checks import (
     for_each,
     numbers,
     periods,
+    probabilities,
 )
 from xext_failure.option import Option
 
@@ -33,11 +34,7 @@ TARGETS = (
         metavar="P...",
     ),
 )
-_CHECKS: dict[TargetKind, Any] = {
-    "return_period": periods,
-    "level": partial(numbers, "level"),
-    "probability": partial(numbers, "probability", above=0, below=1, hint="it is a chance per time step"),
-}
+_KINDS: tuple[TargetKind, ...] = ("return_period", "level", "probability")
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class JointTarget:
 
     @classmethod
     def of(cls, return_period: Any, level: Any, probability: Any) -> "JointTarget":
-        kinds = zip(_CHECKS, (return_period, level, probability), strict=True)
+        kinds = zip(_KINDS, (return_period, level, probability), strict=True)
         given = {kind: value for kind, value in kinds if value is not None}
         if len(given) != 1:
             found = " and ".join(f"{kind}=" for kind in given) or "none"
@@ -56,7 +53,12 @@ class JointTarget:
                 f"probability=(p1, p2), not {found}"
             )
         ((kind, value),) = given.items()
-        return cls(kind, tuple(_CHECKS[kind](one) for one in for_each(kind, value, 2)))
+        each = for_each(kind, value, 2)
+        if kind == "probability":
+            return cls(kind, probabilities(*each))
+        return cls(
+            kind, tuple(periods(one) if kind == "return_period" else numbers(kind, one) for one in each)
+        )
 
     @property
     def parameters(self) -> dict[str, Any]:

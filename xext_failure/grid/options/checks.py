@@ -1,5 +1,6 @@
 """The options that calls share, and the checks that refuse a wrong one."""
 
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -13,16 +14,19 @@ from xext_failure.option import Option
 Tail = Literal["upper", "lower"]
 PerCell = float | xr.DataArray
 Tails = Tail | Sequence[Tail] | None
-Months = Sequence[int] | None
+Months = Sequence[int] | str | None
 Window = str | int | tuple[str | int, str | int] | None
 Thresholds = PerCell | str | Sequence[PerCell | str] | None
-IntervalForm = Literal["percentile", "normal", "delta", "profile"] | None
+IntervalForm = Literal["percentile", "normal", "delta", "profile"] | bool | None
 Choice = TypeVar("Choice")
 
 
 def given(options: Mapping[str, Any], **spelt_out: Any) -> dict[str, Any]:
     """The options that were set."""
-    return {name: value for name, value in {**spelt_out, **options}.items() if value is not None}
+    merged = {**spelt_out, **options}
+    if isinstance(merged.get("ci"), bool | np.bool_):
+        merged["ci"] = "percentile" if merged["ci"] else None
+    return {name: value for name, value in merged.items() if value is not None}
 
 
 def refuse_unknown(names: Iterable[str], known: Collection[str], call: str) -> None:
@@ -115,6 +119,22 @@ def checked(option: Option, value: Any) -> Any:
 
 def periods(value: Any) -> Any:
     return numbers("return_period", value, 1, hint="it is in years, such as 10 or 100")
+
+
+def probabilities(*each: Any) -> tuple[Any, ...]:
+    """Each variable's probabilities of failure, which people mistake for quantiles."""
+    values = tuple(numbers("probability", one, 0, 1, "it is a probability per time step") for one in each)
+    least = [np.fmin.reduce(np.ravel(one)) for one in values if getattr(one, "chunks", None) is None]
+    if likely := [one for one in least if one > 0.5]:
+        message = (
+            f"probability={likely[0]:g} is the probability of passing the level, not a quantile: "
+            f"for the {likely[0]:g} quantile, give {1 - likely[0]:g}"
+        )
+        # One variable may be let go on purpose, to see the other alone.
+        if len(likely) == len(values) and min(likely) >= 0.9:
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=2)
+    return values
 
 
 def along(values: Any, dim: str, attrs: Mapping[str, Any]) -> xr.DataArray:
