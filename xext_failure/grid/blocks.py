@@ -70,7 +70,7 @@ def estimate_block(
     if timeline.daily is None:
         return layout.unflatten(run(timeline, cells), shape)
     pairs = zip(series, timeline.daily.selections, strict=True)
-    daily = np.all([_once_a_day(data, selection)[rows] for (data, rows), selection in pairs], axis=0)
+    daily = np.all([once_a_day(data, selection)[rows] for (data, rows), selection in pairs], axis=0)
     results = allocate(layout.outputs, cells.size, layout.sizes)
     for one, chosen in ((timeline, cells[~daily]), (timeline.daily, cells[daily])):
         for name, values in run(one, chosen).items():
@@ -118,6 +118,6 @@ def select(data: NDArray[Any], selection: Selection) -> NDArray[Any]:
     return chosen
 
 
-def _once_a_day(data: NDArray[Any], selection: Selection) -> NDArray[np.bool_]:
+def once_a_day(data: NDArray[Any], selection: Selection) -> NDArray[np.bool_]:
     position, row = selection.repeats
     return (np.isnan(data[:, selection.rows[position]]) | np.isnan(data[:, row])).all(axis=1)

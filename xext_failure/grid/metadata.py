@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.durations.curves import as_curves, with_findings
+from xext_failure.grid.durations.spans import as_text
 from xext_failure.grid.places import GEOGRAPHIC_ATTRS
 from xext_failure.grid.record import Record
 from xext_failure.grid.tidy import remembered_bounds
@@ -20,6 +22,10 @@ def describe(result: xr.Dataset, record: Record, title: str, options: Mapping[st
     tails = ["upper" if sign > 0 else "lower" for sign in record.signs]
     names = [record.label(i) for i in range(len(tails))]
     settings = {"variables": " ".join(names), **options, "tail": " ".join(tails)}
+    if record.averaged:
+        result = with_findings(result, record.averaged)
+        settings |= record.averaged[0].settings if len(names) == 1 and record.averaged[0] else {}
+        settings["duration"] = as_text(options.get("duration"))
     return label(result, record.source, record.variables[0], title, settings)
 
 
@@ -27,7 +33,7 @@ def label(
     result: xr.Dataset, source: xr.Dataset, like: xr.DataArray, title: str, settings: Mapping[str, Any]
 ) -> xr.Dataset:
     """Attach the flags, global attributes, and the bounds and grid mapping that `source` has for `like`."""
-    result = result.copy()
+    result = as_curves(result, source, settings) if "duration" in settings else result.copy()
     mapping = _reference(like, "grid_mapping")
     mapped = mapping is not None and all(name in source.variables for name in _mapping_names(mapping))
     for name, variable in result.data_vars.items():

@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.grid.durations.means import Averaged, running_means_of
 from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.options.checks import signs
 from xext_failure.grid.padding import refuse_padded_steps
@@ -23,6 +24,7 @@ class Record:
     signs: tuple[float, ...]  # -1 for a lower tail
     timeline: Timeline
     source: xr.Dataset  # where bounds and the grid mapping are found
+    averaged: tuple[Averaged | None, ...] = ()  # with a duration, how each variable became its running mean
 
     def units(self, variable: int = 0) -> str | None:
         return self.variables[variable].attrs.get("units")
@@ -90,7 +92,7 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
     }
     axes = [stamps for dim in dims if (stamps := read[dim]) is not None]
     if len(axes) == len(dims):
-        timeline = dated_timeline(axes, names, options)
+        timeline = dated_timeline(axes, names, options, [one.attrs.get("season") for one in variables])
         refuse_padded_steps(variables, dims)
     elif len(set(dims)) > 1:
         raise ValueError(
@@ -103,11 +105,15 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
         timeline = pooled(timeline, variables[0].sizes[pool], lengths)
 
     core_dims = tuple((dim,) if pool is None else (pool, dim) for dim in dims)
+    averaged = running_means_of(variables, core_dims, [read[dim] for dim in dims], options.get("duration"))
+    if averaged:
+        variables = [new.means if new else old for new, old in zip(averaged, variables, strict=True)]
     reduced = {*dims, pool}
     bare = tuple(
         v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables
     )
-    return Record(bare, core_dims, signs(options.get("tail", "upper"), len(variables)), timeline, source)
+    tails = signs(options.get("tail", "upper"), len(variables))
+    return Record(bare, core_dims, tails, timeline, source, averaged)
 
 
 def _stamps(

@@ -10,6 +10,7 @@ if find_spec("matplotlib") is None:
 from xext_failure.plot.backtest_plot import backtest
 from xext_failure.plot.concordance_plot import concordance
 from xext_failure.plot.drawing import Drawing
+from xext_failure.plot.duration_curves import idf
 from xext_failure.plot.fit_checks import acer, qq, threshold_stability
 from xext_failure.plot.maps import map
 from xext_failure.plot.page import overview
@@ -21,6 +22,7 @@ __all__ = [
     "acer",
     "backtest",
     "concordance",
+    "idf",
     "map",
     "overview",
     "qq",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.durations.spans import spelt
 from xext_failure.series.status import Status
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -98,6 +99,8 @@ def number(value: Any, digits: int = 4) -> str:
     value = np.asarray(value)
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(value, unit="auto"))
+    if value.dtype.kind == "m":
+        return spelt(value[()])
     if value.dtype.kind in "iu":
         return f"{value.item():,}" if abs(value) > 9999 else str(value)
     if value.dtype.kind != "f":

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xext_failure.grid.headlines import headlines
-from xext_failure.plot import backtest_plot, captions, fit_checks, labels, maps, scatter
+from xext_failure.plot import backtest_plot, captions, duration_curves, fit_checks, labels, maps, scatter
 from xext_failure.plot.drawing import entitle
 from xext_failure.plot.profiles import profile
 from xext_failure.plot.scales import colour_scale
@@ -41,6 +41,10 @@ def _own_pictures(result: xr.Dataset, dims: Dims) -> Iterator[Panel]:
     if "predicted_held_out" in result:
         yield partial(backtest_plot.backtest, result.isel(threshold=0, missing_dims="ignore"))
     one = _sample_cell(result)
+    if "return_level" in result and "duration" in result.dims and "return_period" in result.coords:
+        curves = _sample_cell(result, "duration")
+        others = set(curves["return_level"].dims) - {"duration", "return_period"}
+        yield partial(duration_curves.idf, curves.isel(dict.fromkeys(others, 0)))
     if "design_x" in result:
         yield partial(scatter.return_curves, one)
     if "acer" in result and "level" in one.variables and one["level"].ndim:
@@ -64,11 +68,11 @@ def _relabelled(result: xr.Dataset) -> xr.Dataset:
     return result
 
 
-def _sample_cell(result: xr.Dataset) -> xr.Dataset:
+def _sample_cell(result: xr.Dataset, *kept: str) -> xr.Dataset:
     """A clean cell if there is one, and otherwise one that has not failed."""
     status = result["status"].fillna(FAILURES).astype(int)
     trouble = (status != 0).astype(int) + (status & FAILURES != 0)
-    trouble = trouble.max("return_period") if "return_period" in trouble.dims else trouble
+    trouble = trouble.max([dim for dim in ("return_period", *kept) if dim in trouble.dims])
     if not trouble.ndim:
         return result
     best = np.flatnonzero(trouble == trouble.min())

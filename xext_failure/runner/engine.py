@@ -10,6 +10,8 @@ import xarray as xr
 from xext_failure.io.archive import Archive, Join
 from xext_failure.io.output import checked_output, reserved
 from xext_failure.io.paths import PathLike, Paths, expand
+from xext_failure.io.prepare.files import prepared
+from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
 from xext_failure.runner.inputs import Inputs
 from xext_failure.runner.job import Analysis, Job, Sketch
 from xext_failure.runner.progress import Progress
@@ -26,6 +28,13 @@ def run(
     variables: str | Iterable[str] | None = None,
     dim: Hashable | None = None,
     join: Join = "outer",
+    derive: Formulas = None,
+    deaccumulate: Names = None,
+    resample: str | None = None,
+    how: ForEach = None,
+    max_missing: float | None = None,
+    stamps: ForEach = None,
+    select: Labels = None,
     output: PathLike | None = None,
     memory: str | float | None = None,
     scratch: PathLike | None = None,
@@ -45,6 +54,8 @@ def run(
     paths, variables, dim, join
         As for `open_dataset`. To compare archives, make `paths` a mapping such as
         `{"present": ..., "future": ...}`; `analysis` then gets them by those keywords.
+    derive, deaccumulate, resample, how, max_missing, stamps, select
+        As for `prepare`. They apply while the files are read, so scratch holds only their result.
     analysis
         Takes a lazy Dataset and returns one, such as `lambda ds: ds.pr.xext.return_level(100)`.
     output
@@ -70,6 +81,7 @@ def run(
     >>> levels.return_level.shape
     (2, 3)
     """
+    recipe = Recipe.of(derive, deaccumulate, resample, how, max_missing, stamps, select)
     groups = [expand(each) for each in (paths.values() if isinstance(paths, Mapping) else [paths])]
     files = [file for group in groups for file in group]
     if isinstance(paths, Mapping):
@@ -81,7 +93,9 @@ def run(
         crew.expect(files)
         if len(files) >= _MANY_FILES:
             report.say(f"Opening {len(files):,} files.")
-        inputs = Inputs([Archive.of(group, variables=names, dim=dim, join=join) for group in groups])
+        inputs = Inputs(
+            [prepared(partial(Archive.of, group, dim=dim), names, join, recipe) for group in groups]
+        )
         sketch = Sketch.of(inputs, analysis)
         with (
             nullcontext() if target is None else reserved(target, overwrite),

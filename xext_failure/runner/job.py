@@ -17,6 +17,7 @@ from dask.base import tokenize
 from dask.utils import format_bytes
 
 from xext_failure.io.output import check_format_holds, is_table, reopened, write
+from xext_failure.io.prepare.arrays import effort_of
 from xext_failure.runner.inputs import Inputs, Key
 from xext_failure.runner.plan import Allowance, Appetite, Plan, fits_in_memory
 from xext_failure.runner.progress import Progress
@@ -203,7 +204,8 @@ class Job:
         tasks = [
             partial(stage.store, records[name].restricted(slab[0]), slab) for name, stage, slab in missing
         ]
-        at_once = self.at_once.slabs if size > WORTH_PROCESSES else 1
+        effort = sum(stage.size(slab) * effort_of(records[name]) for name, stage, slab in missing)
+        at_once = self.at_once.slabs if effort > WORTH_PROCESSES else 1
         self.report.follow("Reading", self.crew.read(tasks, at_once), len(tasks))
 
     @contextmanager

@@ -12,6 +12,7 @@ from dask.utils import format_bytes, parse_bytes
 
 from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
 from xext_failure.io.joined import JoinedArray
+from xext_failure.io.prepare.arrays import effort_of
 from xext_failure.runner.inputs import Inputs
 
 MIB = 2**20
@@ -89,7 +90,8 @@ class Plan:
         return cls(int(slab), int(max(cells, fewest, 1)), [str(dim) for dim in reduced])
 
     def slabs(self, record: JoinedArray) -> Edges:
-        return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize)
+        # A day made of hours takes longer to read, so smaller slabs keep the workers evenly busy.
+        return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize / math.sqrt(effort_of(record)))
 
     def tiles(self, inputs: Inputs, record: JoinedArray) -> Edges:
         sizes = inputs.cell_sizes

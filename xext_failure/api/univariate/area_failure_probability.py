@@ -167,6 +167,8 @@ def _areas(record: Record, over: Any, regions: Any) -> Areas:
             raise ValueError("over= and regions= are both masks: give over= the names of dimensions")
         over, regions = None, over
     data = record.variables[0]
+    if record.averaged and "duration" in data.dims:
+        raise ValueError("an area takes one duration= at a time: call it for each")
     cell_dims = [dim for dim in data.dims if dim not in record.core_dims[0]]
     if regions is not None and not (
         isinstance(regions, xr.DataArray) and set(regions.dims) <= set(cell_dims)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from xext_failure.grid.durations.spans import DURATION
 from xext_failure.option import Option
 
 X = Option("x", "text", "The name of the first variable.", section="Variables")
@@ -27,6 +28,7 @@ RECORD = (
         metavar="MONTH...",
         is_list=True,
     ),
+    DURATION,
     _record(
         "year_start",
         "integer",

@@ -19,6 +19,7 @@ _EVEN_THEM = (
     "even them with resample= when you open the files, or with xarray's resample(). "
     "For a list of events, drop the dates and give obs_per_year="
 )
+MONTH_INITIALS = "JFMAMJJASOND"
 _BLOCKS_WITHOUT_YEARS = 30
 _BETWEEN_MEMBERS = 2  # times the record's length: further than any cluster or window reaches
 
@@ -60,7 +61,10 @@ def undated_timeline(length: int, variables: int, options: Mapping[str, Any]) ->
     return Timeline(calendar, selections, _window(options.get("window"), None, length), dated=False)
 
 
-def dated_timeline(axes: Sequence[Stamps], names: Sequence[str], options: Mapping[str, Any]) -> Timeline:
+def dated_timeline(
+    axes: Sequence[Stamps], names: Sequence[str], options: Mapping[str, Any], seasons: Sequence[Any] = ()
+) -> Timeline:
+    """`seasons` are the initials of the months that each variable was resampled to, or None."""
     steps = [infer_step(stamps) for stamps in axes]
     for name, stamps, step in zip(names, axes, steps, strict=True):
         if stamps.calendar != axes[0].calendar:
@@ -75,6 +79,8 @@ def dated_timeline(axes: Sequence[Stamps], names: Sequence[str], options: Mappin
         _refuse_coarser_steps(name, stamps, step)
     step = _with_common_years(axes, names, steps[0], options)
     warn_of_late_stamps(axes, names, step)
+    if "months" in options and steps[0].months == 12 and _are_of_season(axes, seasons, options["months"]):
+        options = {key: value for key, value in options.items() if key != "months"}
     timeline = _on_steps(axes, names, step, options)
     if all(_twice_a_day(stamps) for stamps in axes) and step.seconds < DAY:
         clock = axes[0].seconds % DAY
@@ -138,6 +144,22 @@ def pooled(timeline: Timeline, members: int, lengths: Sequence[int]) -> Timeline
     return replace(timeline, calendar=calendar, selections=selections, daily=daily)
 
 
+def _are_of_season(axes: Sequence[Stamps], seasons: Sequence[Any], months: Any) -> bool:
+    """Whether yearly values are those of these months already."""
+    wanted = set(_months(months))
+    firsts = [month for month in wanted if (month - 2) % 12 + 1 not in wanted]
+    if len(firsts) != 1 or len(seasons) != len(axes):
+        return False
+    initials = (2 * MONTH_INITIALS)[firsts[0] - 1 :][: len(wanted)]
+    # Values of whole years are stamped 1 January or 1 July, so those dates show nothing.
+    return all(
+        season == initials
+        if season
+        else firsts[0] not in (1, 7) and bool(((stamps.month == firsts[0]) & (stamps.day == 1)).all())
+        for stamps, season in zip(axes, seasons, strict=True)
+    )
+
+
 def _twice_a_day(stamps: Stamps) -> bool:
     return distinct(stamps.seconds % DAY).size == 2
 
@@ -155,7 +177,7 @@ def _on_steps(
     if "months" in options:
         if step.months >= 12:
             raise ValueError(
-                f"months= does not apply to steps of {step}: select the season before resampling"
+                f"months= does not apply to steps of {step}: give the season to resample=, as in JJA"
             )
         in_season = np.isin(stamps.month, _months(options["months"]))
         if not in_season.any():

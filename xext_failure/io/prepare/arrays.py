@@ -51,6 +51,11 @@ class Field:
         return replace(self, attrs={key: value for key, value in merged.items() if value is not None})
 
 
+def effort_of(array: Stored) -> float:
+    """How many stored values are read for each one of an array."""
+    return getattr(array, "effort", 1.0)
+
+
 def parts(array: Stored, box: Box) -> Iterator[Box]:
     """A box in parts that are small enough to hold and split no stored chunk, earliest steps first."""
     return boxes(coarsen(clip(array.grain(), box), BLOCK_VALUES))

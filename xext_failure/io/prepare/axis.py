@@ -1,6 +1,5 @@
 """The time axis of the data that are prepared, and the dates of a new one."""
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.grid.time.decoding import month_starts
 from xext_failure.grid.time.stamps import DAY, Stamps, Step, holds_dates, infer_step, read_stamps
 
 Seconds = NDArray[np.int64]  # since 1970-01-01, in the axis's calendar
@@ -73,16 +73,7 @@ class Axis:
         """When months begin, given as 12 * year + month - 1."""
         if self.time.dtype != object:
             return (months - 12 * 1970).astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
-        calendar = self.time.values[0].calendar
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cftime.CFWarning)  # of the year before a record that starts in 1
-            first = [
-                cftime.datetime(
-                    int(month) // 12, int(month) % 12 + 1, 1, calendar=calendar, has_year_zero=True
-                )
-                for month in months
-            ]
-        return read_stamps(np.array(first)).seconds
+        return month_starts(months, self.time.values[0].calendar) // 10**6
 
     def like(self, seconds: Seconds) -> xr.Variable:
         """Other dates in this axis's calendar and type."""

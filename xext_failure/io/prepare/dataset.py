@@ -4,12 +4,13 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
+from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.tidy import tidy
-from xext_failure.grid.time.stamps import find_time, holds_dates, read_stamps
+from xext_failure.grid.time.decoding import decode
+from xext_failure.grid.time.placing import on_local_days, placed_by_bounds
+from xext_failure.grid.time.stamps import find_time, may_hold_dates
 from xext_failure.io.prepare.arrays import Field, Held, floating, load
 from xext_failure.io.prepare.axis import Axis
 from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe, as_names
@@ -75,6 +76,7 @@ def prepare(
     --------
     ERA5 stamps a total with the end of its hour, so the rain of 00:00 fell on the day before.
 
+    >>> import numpy as np
     >>> hours = xr.date_range("2000-01-01T01", periods=48, freq="h")
     >>> era5 = xr.Dataset({"tp": ("time", np.full(48, 0.001), {"units": "m"})}, {"time": hours})
     >>> rain = prepare(era5, derive={"rain": "1000 * tp"}, resample="1D", how={"rain": "sum"}).rain
@@ -95,25 +97,24 @@ def prepare(
 
 def prepare_dataset(data: xr.Dataset, recipe: Recipe, variables: Any, dim: Hashable | None) -> xr.Dataset:
     results = recipe.results(variables)
-    needed = data.data_vars if results is None else [p for one in results for p in recipe.ingredients(one)]
-    for name in (part for one in recipe.mentioned for part in recipe.ingredients(one)):
-        if name not in data.variables:
-            raise ValueError(f"there is no variable {name!r}; choose from {sorted(map(str, data.data_vars))}")
-    dim, time = _time_of(data, [name for name in needed if name in data.data_vars], dim)
-    bounded = _stamps_by_bounds(data, dim, time) if recipe.rule else {}
+    data, bounded = _with_bounds_read(data) if recipe.rule else (data, {})
     data = tidy(data)
+    needed = data.data_vars if results is None else [p for one in results for p in recipe.ingredients(one)]
+    dim, time = _time_of(data, [name for name in needed if name in data.data_vars], dim)
     timed = {
         name: data.variables[name]
         for name in data.data_vars
         if dim in data.variables[name].dims and data[name].dtype.kind in "fiub" and not _is_bounds(data, name)
     }
     is_lazy = any(one.chunks is not None for name, one in timed.items() if name in needed)
-    fields = {name: _field(name, one, dim, is_lazy) for name, one in timed.items()}
+    fields = {name: _field(name, one, dim, is_lazy) for name, one in _valid(data, timed, dim, recipe).items()}
     for name, field in fields.items():
         if "time: point" not in str(field.attrs.get("cell_methods")):
             fields[name] = replace(field, attrs=bounded | field.attrs)
     frame = data.drop_dims(dim)
-    frame, made = carry_out(recipe, frame, [Group.of(recipe, results, fields, Axis(time), frame, {})])
+    frame, made = carry_out(
+        recipe, frame, [Group.of(recipe, results, fields, Axis(time), frame, {}, recipe.mentioned)]
+    )
     for name, field in made.items():
         if name in fields and field.data is fields[name].data:
             frame[name] = timed[name]
@@ -124,13 +125,20 @@ def prepare_dataset(data: xr.Dataset, recipe: Recipe, variables: Any, dim: Hasha
     return frame if variables is None else frame[variables]
 
 
+def _valid(data: xr.Dataset, timed: dict[Hashable, xr.Variable], dim: Hashable, recipe: Recipe) -> Any:
+    """Values outside a declared range must go before they enter a sum."""
+    if not (recipe.rule or recipe.formulas or recipe.running_totals):
+        return timed
+    return {name: without_invalid(data[name], dim).variable for name in timed}
+
+
 def _is_bounds(data: xr.Dataset, name: Hashable) -> bool:
     linked = (one.attrs.get("bounds", one.encoding.get("bounds")) for one in data.variables.values())
     return str(name).endswith(("_bnds", "_bounds")) or name in linked
 
 
 def _time_of(data: xr.Dataset, names: list[Any], dim: Hashable | None) -> tuple[Hashable, xr.Variable]:
-    """The time dimension and its labels. Dates with a time zone are taken in its standard time."""
+    """The time dimension and its labels."""
     usable = [name for name in names or data.data_vars if not _is_bounds(data, name)]
     found, errors = {}, []
     for name in usable:
@@ -144,32 +152,21 @@ def _time_of(data: xr.Dataset, names: list[Any], dim: Hashable | None) -> tuple[
     if len(found) > 1:
         raise ValueError(f"the variables have several time axes, {list(found)}: prepare them apart")
     ((dim, dates),) = found.items()
-    index = data.indexes.get(dim)
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        wall, universal = index.tz_localize(None), index.tz_convert(None)
-        local = wall if (wall == wall.normalize()).all() else universal + (wall - universal).min()
-        return dim, xr.Variable(dim, local.to_numpy())
-    labels = data[dim] if dates is None else dates
-    attrs = {key: value for key, value in labels.attrs.items() if key != "bounds"}
-    return dim, xr.Variable(dim, labels.values, attrs)
+    if dates is None:
+        return dim, data[dim].variable.to_base_variable()
+    attrs = {key: value for key, value in dates.attrs.items() if key != "bounds"}
+    return dim, xr.Variable(dim, on_local_days(dates.values, repr(dim)), attrs)
 
 
-def _stamps_by_bounds(data: xr.Dataset, dim: Hashable, time: xr.Variable) -> dict[str, Any]:
-    for coordinate in (one for one in data.coords.values() if one.dims == (dim,)):
-        link = coordinate.attrs.get("bounds", coordinate.encoding.get("bounds", f"{coordinate.name}_bnds"))
-        if link in data.variables and data[link].ndim == 2 and dim in data[link].dims:
-            edges = data[link].transpose(dim, ...).values
-            dates = coordinate.values
-            if holds_dates(xr.Variable("edge", edges[:1, 0])):
-                dates, *sides = (read_stamps(one).seconds for one in (time.values, *edges.T))
-                edges = np.stack(sides, axis=1)
-            elif holds_dates(coordinate):
-                continue
-            starts, ends = edges.min(axis=1), edges.max(axis=1)
-            if np.median(ends - starts) > 0:
-                at_end = np.abs(ends - dates) < 0.05 * (ends - starts)
-                return {"stamps": "end" if at_end.mean() > 0.5 else "within"}
-    return {}
+def _with_bounds_read(data: xr.Dataset) -> tuple[xr.Dataset, dict[str, Any]]:
+    """Read the bounds of time, by which `tidy` places days. Say where the stamps of shorter steps lie."""
+    for time in data.coords.variables.values():
+        link = time.attrs.get("bounds", time.encoding.get("bounds"))
+        if link in data.variables and time.ndim == 1 and may_hold_dates(time):
+            bounds, instants = data.variables[link].compute(), decode(time.values, time.attrs)
+            if placed := instants and placed_by_bounds(instants, time, bounds):
+                return data.assign({link: bounds}), {"stamps": "end" if placed.middles else "within"}
+    return data, {}
 
 
 def _field(name: Hashable, variable: xr.Variable, dim: Hashable, is_lazy: bool) -> Field:

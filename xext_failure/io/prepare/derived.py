@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.grid import unit_algebra
 from xext_failure.io.boxes import Box, BoxReader, Edges, shape_of
-from xext_failure.io.prepare import units
-from xext_failure.io.prepare.arrays import Field, Stored, floating
+from xext_failure.io.prepare.arrays import Field, Stored, effort_of, floating
 from xext_failure.io.prepare.formula import Formula
 
 _NEGATIVE_FILLS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
@@ -28,6 +28,10 @@ class Computed(BoxReader):
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+
+    @property
+    def effort(self) -> float:
+        return sum(effort_of(one) for one in self.inputs if not isinstance(one, xr.Variable))
 
     def read(self, box: Box) -> NDArray[Any]:
         sides, values = dict(zip(self.dims, box, strict=True)), []
@@ -103,7 +107,7 @@ def derived(
 
 def without_fills(field: Field) -> Field:
     """Blank the usual undeclared fills, which could not be recognised once they had entered a sum."""
-    is_pressure = units.parse(field.attrs.get("units")) in ({"Pa": 1}, {"hPa": 1})
+    is_pressure = unit_algebra.parse(field.attrs.get("units")) in ({"Pa": 1}, {"hPa": 1})
     fills = _NEGATIVE_FILLS if is_pressure else _NEGATIVE_FILLS + _POSITIVE_FILLS
     return _computed(partial(_blanked, fills), [field], field.attrs)
 

@@ -66,9 +66,19 @@ def _group(archive: "Archive", recipe: Recipe, results: list[Any] | None) -> Gro
     if not archive.records:
         raise ValueError("the variables have no time axis: name its dimension with dim=")
     fields = {name: Field(one, one.dims, archive.attrs[name]) for name, one in archive.records.items()}
-    rows = {name: one.extent for name, one in archive.records.items()}
+    rows = {name: _extent(one) for name, one in archive.records.items()}
     time = archive.frame.variables[next(iter(fields.values())).dims[0]]
-    return Group.of(recipe, results, fields, Axis(time), archive.frame, rows)
+    return Group.of(
+        recipe, results, fields, Axis(time), archive.frame, rows, recipe.mentioned * (results is None)
+    )
+
+
+def _extent(record: Any) -> slice:
+    """The rows from the first that a file has to the last."""
+    spans = [piece.span for piece in getattr(record, "pieces", ())] or [range(record.shape[0])]
+    return slice(
+        max(min(one.start for one in spans), 0), min(max(one.stop for one in spans), record.shape[0])
+    )
 
 
 def _one_frame(frames: list[xr.Dataset]) -> xr.Dataset:

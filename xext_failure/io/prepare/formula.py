@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from xext_failure.io.prepare import units
-from xext_failure.io.prepare.units import Powers
+from xext_failure.grid import unit_algebra
+from xext_failure.grid.unit_algebra import Powers
 
 _LONGEST, _DEEPEST = 2000, 100
 
@@ -127,8 +127,8 @@ class Formula:
                 f"the formula {self.text!r} {error}: convert one of them, as in tp * 1000. "
                 "If it is right as it stands, state its units at the end, as in 'a + b [mm]'"
             ) from None
-        spelt = (one for one in given.values() if powers is not None and units.parse(one) == powers)
-        return next(spelt, units.spell(powers))
+        spelt = (one for one in given.values() if powers is not None and unit_algebra.parse(one) == powers)
+        return next(spelt, unit_algebra.spell(powers))
 
 
 def _term(node: ast.expr, quoted: Mapping[str, str], depth: int) -> Term:
@@ -194,12 +194,12 @@ class _Measure:
     factor: float = 1.0
 
     def settled(self) -> Powers | None:
-        return units.scaled(self.powers, self.factor) if self.powers else self.powers
+        return unit_algebra.scaled(self.powers, self.factor) if self.powers else self.powers
 
 
 def _measure(term: Term, given: Mapping[str, Any]) -> _Measure:
     if not isinstance(term, Call):
-        return _Measure(units.parse(given[term])) if isinstance(term, str) else _Measure({}, term)
+        return _Measure(unit_algebra.parse(given[term])) if isinstance(term, str) else _Measure({}, term)
     name, rule = term.operation, _OPERATIONS[term.operation].rule
     parts = [_measure(argument, given) for argument in term.arguments]
     first, last = parts[0], parts[-1]
@@ -209,11 +209,13 @@ def _measure(term: Term, given: Mapping[str, Any]) -> _Measure:
         sign = 1 if name == "*" else -1
         if first.powers is None or last.powers is None or last.factor == 0:
             return _Measure(None)
-        return _Measure(units.product(first.powers, last.powers, sign), first.factor * last.factor**sign)
+        return _Measure(
+            unit_algebra.product(first.powers, last.powers, sign), first.factor * last.factor**sign
+        )
     if rule == "power":
         exponent, base = 0.5 if name == "sqrt" else term.arguments[1], first.settled()
         if base and isinstance(exponent, float):
-            return _Measure(units.product({}, base, exponent))
+            return _Measure(unit_algebra.product({}, base, exponent))
         return _Measure(None if base else base)
     terms = list(zip(term.arguments, parts, strict=True))[rule == "where" :]
     varying = [part for one, part in terms if not isinstance(one, float)]
@@ -222,13 +224,13 @@ def _measure(term: Term, given: Mapping[str, Any]) -> _Measure:
         return _Measure({})
     if rule == "sum" and len(varying) == 1 and powers:
         offset = last.factor * (1 if name == "+" else -1) if varying[0] is first else first.factor
-        return _Measure(units.shifted(powers, offset))
+        return _Measure(unit_algebra.shifted(powers, offset))
     return _Measure(powers)
 
 
 def _common(several: list[Powers | None]) -> Powers | None:
     known = [powers for powers in several if powers]
     for other in known[1:]:
-        if not units.are_alike(known[0], other):
-            raise ValueError(f"mixes {units.spell(known[0])} with {units.spell(other)}")
+        if not unit_algebra.are_alike(known[0], other):
+            raise ValueError(f"mixes {unit_algebra.spell(known[0])} with {unit_algebra.spell(other)}")
     return None if None in several else known[0] if known else {}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from xext_failure.grid.time.stamps import DAY, Step
+from xext_failure.grid.time.timeline import MONTH_INITIALS
 from xext_failure.io.prepare.axis import Axis, Seconds
 
-_INITIALS = "JFMAMJJASOND"
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _SECONDS = {"min": 60, "minute": 60, "h": 3600, "H": 3600, "hour": 3600, "D": DAY, "d": DAY, "day": DAY}
 # The months in each unit, and the month in which one of them begins.
@@ -35,8 +35,10 @@ class Rule:
     @classmethod
     def parse(cls, text: Any) -> "Rule":
         words = _ADJECTIVES.get(text, text) if isinstance(text, str) else ""
-        if 2 <= len(words) <= 12 and words.upper() in 2 * _INITIALS:
-            return cls(text, months=len(words), every=12, first_month=(2 * _INITIALS).index(words.upper()))
+        if 2 <= len(words) <= 12 and words.upper() in 2 * MONTH_INITIALS:
+            return cls(
+                text, months=len(words), every=12, first_month=(2 * MONTH_INITIALS).index(words.upper())
+            )
         if found := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+?)s?(?:-([A-Z]{3}))?", words):
             count, unit, anchor = int(found[1] or 1), found[2], found[3]
             if unit in _SECONDS and not anchor:
@@ -53,7 +55,7 @@ class Rule:
     @property
     def season(self) -> str | None:
         """The initials of the months, if there is one interval a year."""
-        return (2 * _INITIALS)[self.first_month :][: self.months] if self.every == 12 else None
+        return (2 * MONTH_INITIALS)[self.first_month :][: self.months] if self.every == 12 else None
 
     def check(self, name: str, axis: Axis) -> None:
         """Refuse steps that do not fill the intervals exactly."""
@@ -81,8 +83,9 @@ class Rule:
             return origin + numbers * self.seconds, origin + (numbers + 1) * self.seconds
         year = axis.stamps.year_days * DAY
         early, late, begun = (int(1970 + one // year) for one in (first, last, origin + year / 24))
+        least = min(12, 12 * int(axis.stamps.year.min()))  # some calendars have no year 0
         months = np.arange(12 * (early - 1) - self.every, 12 * (late + 2))
-        months = months[((months - 12 * begun - self.first_month) % self.every == 0) & (months >= 0)]
+        months = months[((months - 12 * begun - self.first_month) % self.every == 0) & (months >= least)]
         starts, ends = axis.month_starts(months), axis.month_starts(months + self.months)
         meets = (ends > first) & (starts <= last)
         return starts[meets], ends[meets]

@@ -12,7 +12,7 @@ from dask.base import tokenize
 from numpy.typing import NDArray
 
 from xext_failure.io.boxes import Box, BoxReader, Edges, chunk_sizes, largest, shape_of, thin, within
-from xext_failure.io.prepare.arrays import BLOCK_VALUES, Field, Positions, Stored, parts
+from xext_failure.io.prepare.arrays import BLOCK_VALUES, Field, Positions, Stored, effort_of, parts
 from xext_failure.io.prepare.totals import refuse_running_totals
 from xext_failure.series.aggregation import STARTS, aggregate
 
@@ -67,6 +67,11 @@ class Reduced(BoxReader):
     dims: tuple[Hashable, ...]
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
+
+    @property
+    def effort(self) -> float:
+        steps = (self.reduction.stops - self.reduction.starts).mean()
+        return max(steps, 1) * effort_of(self.source)
 
     def read(self, box: Box) -> NDArray[Any]:
         result, rows = np.full(shape_of(box), np.nan, self.dtype), self.reduction.rows(box[0])

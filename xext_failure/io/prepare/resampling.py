@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xext_failure.grid import unit_algebra
 from xext_failure.grid.time.stamps import DAY
-from xext_failure.io.prepare import units
 from xext_failure.io.prepare.arrays import Field
 from xext_failure.io.prepare.axis import Axis, Seconds
 from xext_failure.io.prepare.intervals import Rule
@@ -18,7 +18,7 @@ from xext_failure.io.prepare.stamps import is_ecmwf_total
 
 _METHODS = {"sum": "sum", "mean": "mean", "max": "maximum", "min": "minimum"}
 _MAX_MISSING = 0.1  # for a mean or an extreme. A sum needs every step, since one storm may be most of it.
-_AMOUNTS: list[Any] = [None, *map(units.parse, ("m", "mm", "in", "kg m-2", "J m-2"))]
+_AMOUNTS: list[Any] = [None, *map(unit_algebra.parse, ("m", "mm", "in", "kg m-2", "J m-2"))]
 _OUTDATED = ("valid_range", "valid_min", "valid_max", "actual_range")
 
 
@@ -54,8 +54,10 @@ def resampled(
     name, axis, attrs = series.name, series.axis, series.field.attrs
     first, after = (np.searchsorted(series.moments, edge) for edge in (starts, ends))
     new_units, factor = attrs.get("units"), 1.0
-    rate = units.summed_rate(new_units, axis.stamps.year_days * DAY) if how == "sum" else None
-    is_total = "time: sum" in str(attrs.get("cell_methods")) or "month" in (units.parse(new_units) or ())
+    rate = unit_algebra.summed_rate(new_units, axis.stamps.year_days * DAY) if how == "sum" else None
+    is_total = "time: sum" in str(attrs.get("cell_methods")) or "month" in (
+        unit_algebra.parse(new_units) or ()
+    )
     if rate:
         new_units, factor = rate[0], axis.step.seconds / rate[1]
     # Amounts add up as they are, where rates and means weigh by the length of their step.
@@ -80,7 +82,7 @@ def resampled(
         weights,
         factor,
         max_missing if max_missing is not None else _MAX_MISSING * (how != "sum"),
-        str(name) if is_unchecked and units.parse(attrs.get("units")) in _AMOUNTS else None,
+        str(name) if is_unchecked and unit_algebra.parse(attrs.get("units")) in _AMOUNTS else None,
     )
     method = f"time: {_METHODS[how]} (interval: {axis.step})"
     stale = dict.fromkeys(key for key in attrs if key in _OUTDATED or key.startswith("GRIB_"))

@@ -38,9 +38,10 @@ class Group:
         axis: Axis,
         frame: xr.Dataset,
         rows: dict[Hashable, slice],
+        mentioned: Sequence[Hashable] = (),
     ) -> "Group":
         """Refuse unknown names. Without `results`, every variable is one."""
-        checked = [*recipe.formulas, *recipe.mentioned] if results is None else results
+        checked = [*(recipe.formulas if results is None else results), *mentioned]
         for part in (part for name in checked for part in recipe.ingredients(name)):
             if part not in fields and part not in frame.variables:
                 known = sorted(map(str, [*fields, *frame.data_vars]))

@@ -1,0 +1,1 @@
+"""The option `duration`: running means of the data, and levels that agree across durations."""
