@@ -1,0 +1,91 @@
+"""The short cuts through netCDF files give the bits of the netCDF library, and refuse what it refuses."""
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+
+import xext_failure as xf
+from tests.io.weather import save, weather
+from xext_failure.io import scan
+from xext_failure.io.readers.chunks import read_directly
+from xext_failure.io.readers.netcdf import read_stored
+
+SHAPE = (23, 30, 41)
+ZLIB = {"zlib": True, "chunksizes": (5, 16, 30)}
+BOXES = [np.s_[:, :, :], np.s_[4:11, 15:17, 29:], np.s_[22, 3:, 0]]
+
+
+def write(path, dtype="f4", steps=SHAPE[0], **options):
+    with netCDF4.Dataset(path, "w") as file:
+        for dim, size in zip("tyx", SHAPE, strict=True):
+            file.createDimension(dim, size)
+        stored = file.createVariable("v", dtype, tuple("tyx"), **options)
+        stored[:steps] = np.random.default_rng(0).uniform(0, 120, SHAPE)[:steps]
+    return path
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2", "u1"])
+@pytest.mark.parametrize("options", [ZLIB, ZLIB | {"shuffle": False}, {}, {"chunksizes": (1, 30, 41)}])
+def test_the_same_bits(dtype, options, tmp_path):
+    path = write(tmp_path / "a.nc", dtype, **options)
+    for box in BOXES:
+        np.testing.assert_array_equal(
+            read_directly(path, "v", box, SHAPE), read_stored(path, "v", box), strict=True
+        )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ZLIB | {"fletcher32": True},
+        ZLIB | {"steps": 7},
+        {"steps": 0},
+        ZLIB | {"dtype": ">f4", "endian": "big"},
+    ],
+)
+def test_the_rest_is_left_to_the_library(options, tmp_path):
+    path = write(tmp_path / "a.nc", **options)
+    assert read_directly(path, "v", BOXES[0], SHAPE) is None
+    with netCDF4.Dataset(path) as file:
+        np.testing.assert_array_equal(xf.open_dataset(path, dim="t").v, file["v"][:].filled(np.nan))
+
+
+def test_the_same_damage(tmp_path):
+    whole, refused = write(tmp_path / "a.nc", **ZLIB).read_bytes(), 0
+    for start in range(len(whole) // 4, len(whole), len(whole) // 30):
+        path = tmp_path / f"{start}.nc"
+        path.write_bytes(whole[:start] + bytes([whole[start] ^ 16]) + whole[start + 1 :])
+        direct = read_directly(path, "v", BOXES[0], SHAPE)
+        try:
+            np.testing.assert_array_equal(direct, read_stored(path, "v", BOXES[0]))
+        except RuntimeError:
+            assert direct is None
+            refused += 1
+    assert refused > 15
+
+
+def test_files_of_one_series_are_scanned_in_full_once(tmp_path, monkeypatch):
+    data, paths = weather(1, per_year=6), [tmp_path / f"{day}.nc" for day in range(6)]
+    for day, path in enumerate(paths):  # each with its own packing and origin of time
+        packing = {"dtype": "i2", "scale_factor": 0.001 * (day + 1), "_FillValue": -day - 1}
+        data.isel(time=[day]).to_netcdf(path, encoding={"x": packing})
+    opened, calls = scan.opened, []
+    monkeypatch.setattr(scan, "opened", lambda source: calls.append(source) or opened(source))
+    xr.testing.assert_identical(
+        xf.open_dataset(paths).compute(), xr.concat(map(xr.load_dataset, paths), "time")
+    )
+    assert len(calls) == 1
+
+
+def test_a_file_that_only_looks_like_the_others(tmp_path):
+    data = weather(1, per_year=6)
+    days = [data.isel(time=[day]) for day in range(6)]
+    save(tmp_path, *days[:3], days[3].isel(lat=[2, 1, 0]), *days[4:])
+    xr.testing.assert_equal(xf.open_dataset(tmp_path), data)
+    for odd, cure in (
+        (days[3].assign_coords(lat=data.lat + 1), "one grid"),
+        (days[3].x.assign_attrs(units="m"), "one unit"),
+    ):
+        with pytest.raises(ValueError, match=rf"part3\.nc.*{cure}"):
+            xf.open_dataset(save(tmp_path, *days[:3], odd, *days[4:]))
