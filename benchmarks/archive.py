@@ -1,11 +1,11 @@
 """Files to map: the `joint` command beside one xarray pass, on an archive stored map by map.
 
-    python benchmarks/archive.py [--folder DIR] [--scale 10] [--repeats 1]
+    python benchmarks/archive.py [--folder DIR] [--scale 10] [--repeats 1] [--years 40] [--days 5000]
 
 The archive is 40 yearly compressed files of 120 x 160 cells and two daily float32 variables: 2.1 GiB of
 values. A second one repeats its cells `scale` times, and needs about 40 GiB of disk with its scratch files;
-`--scale 1` leaves it out. Archives in `--folder` are kept and reused. The time to build the task graph for
-global ERA5 is measured too.
+`--scale 1` leaves it out. A third has a file for each of `--days` days, on 12 x 16 cells. Archives in
+`--folder` are kept and reused. The time to build the task graph for global ERA5 is measured too.
 """
 
 import argparse
@@ -28,7 +28,8 @@ from process_cost import COST_HEADER, Cost, as_installed, best, header, joint, m
 
 import xext_failure as xf
 
-YEARS, LATS, LONS = range(1981, 2021), 120, 160
+FIRST_YEAR, LATS, LONS = 1981, 120, 160
+FEW_CELLS = (12, 16)
 NAMES = ("pr", "wind")
 # A task for each file. With xarray's default, a task for each stored map, the pass is several times slower.
 ONE_PASS = "import sys, xarray; xarray.open_mfdataset(sys.argv[1:], chunks=-1).max('time').compute()"
@@ -84,19 +85,27 @@ def write_repeated(path: Path, year: int, originals: Path, scale: int) -> None:
                 )
 
 
-def archive(folder: Path, write: Callable[[Path, int], None]) -> list[Path]:
+def write_days(path: Path, first: int, count: int = 1) -> None:
+    days = np.arange(first, first + count)
+    with empty_file(path, days, FEW_CELLS, FEW_CELLS) as file:
+        storm, *own = np.stack([np.random.default_rng(day).normal(size=(3, *FEW_CELLS)) for day in days], 1)
+        for name, noise in zip(NAMES, own, strict=True):
+            file[name][:] = np.exp(0.3 * (storm + noise))
+
+
+def archive(folder: Path, write: Callable[[Path, int], None], parts: range) -> list[Path]:
     folder.mkdir(exist_ok=True)
-    paths = {year: folder / f"{year}.nc" for year in YEARS}
-    missing = {year: path.with_suffix(".part") for year, path in paths.items() if not path.exists()}
+    paths = {part: folder / f"{part}.nc" for part in parts}
+    missing = {part: path.with_suffix(".part") for part, path in paths.items() if not path.exists()}
     with ProcessPoolExecutor() as pool:
-        for year, _ in zip(missing, pool.map(write, missing.values(), missing), strict=True):
-            missing[year].rename(paths[year])
+        for part, _ in zip(missing, pool.map(write, missing.values(), missing), strict=True):
+            missing[part].rename(paths[part])
     return list(paths.values())
 
 
-def files_to_map(folder: Path, scale: int, repeats: int) -> None:
+def files_to_map(folder: Path, years: range, scale: int, repeats: int) -> None:
     log, cells = folder / "log", LATS * LONS
-    files = archive(folder / f"{LATS}x{LONS}", write_weather)
+    files = archive(folder / f"{LATS}x{LONS}", write_weather, years)
     one_pass, run = [sys.executable, "-c", ONE_PASS], partial(joint, y="wind", output=folder / "risk.nc")
     for command in ([*one_pass, str(files[0])], run(files[:6])):  # compiles kernels and bytecode
         measure(command, log)
@@ -113,15 +122,42 @@ def files_to_map(folder: Path, scale: int, repeats: int) -> None:
     report("One xarray pass", cells, plain)
     small = best([measure(run(files), log) for _ in range(repeats)])
     report("`joint`", cells, small)
-    ratios = [("`joint` over the pass", small, plain, "wall at most 1.5; `joint` at most 1.5 GiB")]
+    ratios = [("`joint` over the pass", small, plain, "wall at most 0.7; `joint` at most 1.5 GiB")]
     if scale > 1:
         write = partial(write_repeated, originals=files[0].parent, scale=scale)
-        large = measure(run(archive(folder / f"{scale * LATS}x{LONS}", write)), log)
+        large = measure(run(archive(folder / f"{scale * LATS}x{LONS}", write, years)), log)
         report("`joint`", scale * cells, large)
         ratios.append((f"{scale} times the cells", large, small, f"time about {scale}; memory about 1"))
     header("Ratio", "Wall", "CPU", "Peak", "Target")
     for name, cost, other, target in ratios:
         row(name, *Cost(*np.divide(cost, other)).cells(), target)
+    inflating(files[:8])
+
+
+def inflating(files: list[Path]) -> None:
+    """The CPU time to read one variable of each file, in this process."""
+    header("Reader", "CPU (s a GiB)")
+    data = xf.open_dataset(files, variables=NAMES[0])[NAMES[0]]
+    readers = {
+        "xarray": lambda: [xr.open_dataset(file)[NAMES[0]].values for file in files],
+        "`open_dataset`": lambda: data.compute(scheduler="synchronous"),
+    }
+    for name, read in readers.items():
+        start = time.process_time()
+        read()
+        row(name, f"{(time.process_time() - start) * 2**30 / data.nbytes:.1f}")
+
+
+def a_file_a_day(folder: Path, days: int, repeats: int) -> None:
+    """`joint` on a file for each day, beside the same values in one file."""
+    archive(daily := folder / f"{days}-days", write_days, range(days))
+    whole = archive(folder / f"{days}-days-whole", partial(write_days, count=days), range(1))
+    run, log = partial(joint, y="wind", output=folder / "risk.nc"), folder / "log"
+    measure(run(whole), log)
+    one, many = (best([measure(run(files), log) for _ in range(repeats)]) for files in (whole, [daily]))
+    header("Files", *COST_HEADER, "CPU (ms a file)", "Beyond that of one file")
+    row(1, *one.cells(), "", "")
+    row(f"{days:,}", *many.cells(), *(f"{1e3 * cpu / days:.1f}" for cpu in (many.cpu, many.cpu - one.cpu)))
 
 
 def global_graphs(folder: Path) -> None:
@@ -151,12 +187,17 @@ def main() -> None:
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--scale", type=int, default=10)
     parser.add_argument("--repeats", type=int, default=1)
+    parser.add_argument("--years", type=int, default=40, help="0 leaves out the yearly files")
+    parser.add_argument("--days", type=int, default=5000, help="0 leaves out the daily files")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.folder or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         as_installed(folder)
-        files_to_map(folder, arguments.scale, arguments.repeats)
+        if years := range(FIRST_YEAR, FIRST_YEAR + arguments.years):
+            files_to_map(folder, years, arguments.scale, arguments.repeats)
+        if arguments.days:
+            a_file_a_day(folder, arguments.days, arguments.repeats)
         global_graphs(folder)
 
 

@@ -24,17 +24,16 @@ FORMS = {
     "several fills": ("f4", {"missing_value": np.float32([-5, -6])}, -6),
     "default fill": ("i4", {}, -2147483647),
     "packed default fill": ("u2", PACKED, 65535),
-    "default fill of bytes": ("u1", {}, 255),
     "default fill beside missing_value": ("i2", {"missing_value": np.int16(-1)}, -32767),
 }
 
 
-def write(path, dtype, attrs, bad, **options):
+def write(path, dtype, attrs, bad):
     with netCDF4.Dataset(path, "w") as file:
         file.createDimension("time", STEPS)
         time = file.createVariable("time", "i4", "time")
         time[:], time.units = np.arange(STEPS), "days since 2000-01-01"
-        stored = file.createVariable("x", dtype, "time", **options)
+        stored = file.createVariable("x", dtype, "time")
         stored.set_auto_maskandscale(False)
         stored.setncatts(attrs)
         stored[:] = np.where(np.isin(np.arange(STEPS), BAD), bad, ORDINARY)
@@ -60,8 +59,8 @@ def test_as_netcdf4_masks_it(form, tmp_path):
         np.testing.assert_allclose(analysed(data), expected, rtol=1e-6)
 
 
-def test_bytes_keep_their_last_value_in_a_file_without_fill(tmp_path):
-    assert xf.open_dataset(write(tmp_path / "a.nc", "u1", {}, 255, fill_value=False)).x.max() == 255
+def test_bytes_keep_their_last_value(tmp_path):
+    assert xf.open_dataset(write(tmp_path / "a.nc", "u1", {}, 255)).x.max() == 255
 
 
 def test_packed_data_with_a_range_in_their_own_units(tmp_path):

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.places import axis_role, is_station_name
+from xext_failure.grid.places import axis_role, is_station_name, locates, places_stored_as_data
 from xext_failure.grid.time.decoding import Instants, counts_time, decode, duration_of
 from xext_failure.grid.time.stamps import holds_dates, may_hold_dates
 
@@ -23,6 +23,7 @@ _LEAD_NAMES = (
     "forecast_hour",
     "prediction_timedelta",
 )
+_NO_DATE = np.iinfo(np.int64).min  # how xarray writes NaT
 _CHUNK_BYTES = 16 * 2**20
 
 
@@ -163,47 +164,51 @@ def _ragged(data: xr.Dataset, dim: Hashable, time: Hashable) -> _Samples | None:
 def _by_station(data: xr.Dataset, samples: _Samples, lazily: bool) -> xr.Dataset:
     time, station = data.variables[samples.time], samples.station_dim
     stamps = time.values.ravel()
-    used = np.flatnonzero((samples.stations >= 0) & ~pd.isna(stamps))
-    instants = decode(stamps[used], time.attrs)
-    if instants is None:
+    is_padding = pd.isna(stamps) | (stamps == _NO_DATE if stamps.dtype == np.int64 else False)
+    used = np.flatnonzero((samples.stations >= 0) & ~is_padding)
+    if (instants := decode(stamps[used], time.attrs)) is None:
         return data
     micros, rows = np.unique(instants.micros, return_inverse=True)
     columns = samples.stations[used]
-    shape = (micros.size, max(data.sizes.get(station, 0), int(columns.max()) + 1))
-    scatter = partial(_scatter, used=used, cells=rows * shape[1] + columns, shape=shape, ndim=time.ndim)
+    sizes = {samples.time: micros.size, station: max(data.sizes.get(station, 0), int(columns.max()) + 1)}
+    each, first = np.unique(columns, return_index=True)
+    places = places_stored_as_data(data)
+
     series, labels = {}, {} if samples.names is None else {station: samples.names}
     for name, values in data.variables.items():
-        if not set(time.dims) <= set(values.dims) or name in (samples.time, station) or _is_dated(values):
+        if not set(time.dims) <= set(values.dims) or name in sizes or _is_dated(values):
             continue
-        if values.ndim == 1 and (axis_role(name, values.attrs) or is_station_name(name, values)):
-            each, first = np.unique(columns, return_index=True)
-            labels |= (
-                {name: xr.Variable([station], values.values[used[first]], values.attrs)}
-                if each.size == shape[1]
-                else {}
-            )
-        elif (
-            name in data.data_vars and values.dtype.kind in "iuf" and "instance_dimension" not in values.attrs
-        ):
+        if name in places or name in data.coords:
+            if values.ndim == 1 and each.size == sizes[station] and locates(name, values):
+                labels[name] = xr.Variable([station], values.values[used[first]], values.attrs)
+        elif values.dtype.kind in "iuf" and "instance_dimension" not in values.attrs:
             whole = values.chunk(dict.fromkeys(time.dims, -1)) if lazily or values.chunks else values
-            spread = xr.apply_ufunc(
-                scatter,
-                whole,
-                input_core_dims=[time.dims],
-                output_core_dims=[["_time", "_station"]],
-                dask="parallelized",
-                output_dtypes=[np.result_type(values.dtype, np.float32)],
-                dask_gufunc_kwargs={"output_sizes": {"_time": shape[0], "_station": shape[1]}},
-            )
-            series[name] = xr.Variable(
-                (*spread.dims[:-2], samples.time, station), spread.data, values.attrs, values.encoding
-            )
+            series[name] = _spread(whole, time.dims, used, rows * sizes[station] + columns, sizes)
     counts = [name for name, values in data.variables.items() if "sample_dimension" in values.attrs]
-    rest = data.drop_vars(counts).drop_dims(
-        [dim for dim in time.dims if dim != station or samples.names is not None]
-    )
+    rest = data.drop_vars(counts).drop_dims([dim for dim in time.dims if dim != station])
     dates = Instants(micros, instants.calendar).dates()
     return rest.assign(series).assign_coords({samples.time: dates, **labels})
+
+
+def _spread(
+    values: xr.Variable,
+    dims: tuple[Hashable, ...],
+    used: NDArray[Any],
+    cells: NDArray[Any],
+    sizes: dict[Hashable, int],
+) -> xr.Variable:
+    """Put the `used` observations along `dims` into `cells` of a table of times and stations."""
+    own = dict(zip(("_time", "_station"), sizes.values(), strict=True))
+    table = xr.apply_ufunc(
+        partial(_scatter, used=used, cells=cells, shape=(own["_time"], own["_station"]), ndim=len(dims)),
+        values,
+        input_core_dims=[dims],
+        output_core_dims=[list(own)],
+        dask="parallelized",
+        output_dtypes=[np.result_type(values.dtype, np.float32)],
+        dask_gufunc_kwargs={"output_sizes": own},
+    )
+    return xr.Variable((*table.dims[:-2], *sizes), table.data, values.attrs, values.encoding)
 
 
 def _scatter(

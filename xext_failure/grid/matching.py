@@ -225,10 +225,9 @@ def _by_position(
     if is_whole and not (distances(matched) > tolerance).any():
         return matched
     if nearby and fits and len(dims) == 1:
-        has_ids = dims[0] in orders and not _is_counter(ours[dims[0]]) if dims[0] in ours else False
-        if has_ids or (
-            not (distances(in_order) > 1.5 * gaps + floor).any() and not (gaps > spacing / 2).any()
-        ):
+        has_ids = dims[0] in orders and dims[0] in ours and not _is_counter(ours[dims[0]])
+        is_astray = (distances(in_order) > 1.5 * gaps + floor) | (gaps > spacing / 2)
+        if has_ids or not is_astray.any():
             return in_order
     raise MismatchError(found[-2].name, "the cells lie at other positions")
 

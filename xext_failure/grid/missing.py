@@ -12,10 +12,10 @@ from numpy.typing import DTypeLike, NDArray
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
 _FILL_ATTRS = ("_FillValue", "missing_value")
 STORAGE_ATTRS = (*_FILL_ATTRS, *_RANGE_ATTRS, "scale_factor", "add_offset", "_Unsigned")
-# What netCDF leaves in steps that were never written.
+# What netCDF leaves in steps that were never written. Bytes have no value to spare for it.
 _DEFAULT_FILLS = {
-    **{f"i{size}": 1 + (size == 8) - 2 ** (8 * size - 1) for size in (1, 2, 4, 8)},
-    **{f"u{size}": 2 ** (8 * size) - 1 - (size == 8) for size in (1, 2, 4, 8)},
+    **{f"i{size}": 1 + (size == 8) - 2 ** (8 * size - 1) for size in (2, 4, 8)},
+    **{f"u{size}": 2 ** (8 * size) - 1 - (size == 8) for size in (2, 4, 8)},
     **dict.fromkeys(("f4", "f8"), 9.969209968386869e36),
 }
 _RARE = 0.01  # of the steps

@@ -10,7 +10,6 @@ from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -19,7 +18,7 @@ from xext_failure.grid.missing import STORAGE_ATTRS, Packing, packing_of
 from xext_failure.io.paths import ZARR_MARKERS, ChangedError, format_of, signature, zarr_metadata
 from xext_failure.io.readers.chunks import read_directly
 from xext_failure.io.readers.grib import open_grib
-from xext_failure.io.readers.netcdf import is_prefilled, read_stored
+from xext_failure.io.readers.netcdf import read_stored
 from xext_failure.io.readers.truncation import grib_is_truncated, netcdf3_is_truncated
 
 # Dates are decoded later, and only those of the time axis.
@@ -107,9 +106,7 @@ class Stored:
     def of(cls, source: Source, part: int, data: xr.Dataset, name: Hashable) -> "Stored":
         values = data.variables[name]
         group = f"{data.encoding['label']}/" if "label" in data.encoding else ""
-        is_byte = np.dtype(values.encoding.get("dtype", values.dtype)).itemsize == 1
-        is_filled = source.is_netcdf and (not is_byte or is_prefilled(source.path, f"{group}{name}"))
-        packing = packing_of(values, is_filled)
+        packing = packing_of(values, has_default_fill=source.is_netcdf)
         return cls(source, part, name, group, dict(values.sizes), packing, "is_rearranged" in data.encoding)
 
     def loaded(self, values: xr.DataArray) -> xr.DataArray:
@@ -168,24 +165,19 @@ def _open_other(source: Source) -> list[xr.Dataset]:
 
 def _open_groups(file: Any, **options: Any) -> list[xr.Dataset]:
     """The top level first. Each group gets the coordinates that it shares with those above it."""
-    groups = xr.open_groups(file, cache=False, **options, **_UNDATED)
-    parts: dict[PurePosixPath, xr.Dataset] = {}
-    for path, data in sorted(
-        ((PurePosixPath("/", key), data) for key, data in groups.items()), key=lambda item: item[0]
-    ):
-        if parts:
-            above = parts[path.parent].coords.variables if path.parent in parts else {}
-            shared = {
-                key: one
-                for key, one in above.items()
-                if key not in data.variables and one.sizes.items() <= data.sizes.items()
-            }
-            inheriting = data.assign_coords(shared)
-            inheriting.set_close(data.close)
-            inheriting.encoding = {"label": str(path.relative_to(next(iter(parts))))}
-            data = inheriting
-        parts[path] = data
-    return list(parts.values())
+    found = xr.open_groups(file, cache=False, **options, **_UNDATED)
+    groups = {PurePosixPath("/", path): data for path, data in found.items()}
+    top, *others = sorted(groups)
+    parts = [groups[top]]
+    for path in others:
+        data = groups[path].copy()
+        for above in (groups[parent].coords.variables for parent in path.parents if parent in groups):
+            fitting = {key: one for key, one in above.items() if one.sizes.items() <= data.sizes.items()}
+            data = data.assign_coords({key: fitting[key] for key in fitting if key not in data.variables})
+        data.set_close(groups[path].close)
+        data.encoding = {"label": str(path.relative_to(top))}
+        parts.append(data)
+    return parts
 
 
 def _zipped_group(path: Path) -> str:

@@ -94,7 +94,9 @@ def dates_along(data: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
         if not (is_named or may_hold_dates(values)):
             continue
         with suppress(ValueError, OverflowError):
-            instants = decode(values.values, values.attrs, is_named)
+            is_zoned = values.dtype.kind == "M"
+            labels = values.to_index().astype(object) if is_zoned else values
+            instants = decode(np.asarray(labels), values.attrs, is_named)
             # The date beside each hour does not date the steps.
             if instants and (counts_time(values.attrs) or distinct(instants.micros).size > 0.5 * values.size):
                 return xr.DataArray(instants.dates(), dims=[dim], name=name)

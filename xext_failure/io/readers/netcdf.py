@@ -35,16 +35,6 @@ def read_stored(path: Path, name: str, key: Key) -> NDArray[Any]:
         return np.asarray(stored[key])
 
 
-def is_prefilled(path: Path, name: str) -> bool:
-    with _locked(path) as file:
-        return _has_default_fill(file[name])
-
-
-def _has_default_fill(stored: netCDF4.Variable) -> bool:
-    """Bytes have too few values to spare one, unless the file was filled with it."""
-    return stored.dtype.itemsize > 1 or stored.get_fill_value() is not None
-
-
 class Header:
     """The top level of an open file."""
 
@@ -72,7 +62,7 @@ class Header:
 
     def packing(self, name: Hashable) -> Packing:
         stored = self._variables[name]
-        return Packing.of(stored.dtype, self.variable_attrs[name], _has_default_fill(stored))
+        return Packing.of(stored.dtype, self.variable_attrs[name], has_default_fill=True)
 
     def content(self, name: Hashable, without: Mapping[Hashable, int]) -> tuple[Any, ...]:
         """A variable's values and attributes, in a form that can be compared."""
