@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xext_failure.grid.time.decoding import Instants, counts_time, decode
 from xext_failure.grid.time.placing import placed_by_bounds
@@ -18,7 +20,9 @@ LINKS = ("bounds", "climatology", "grid_mapping")
 class Times:
     """The steps of one variable in one file."""
 
-    labels: xr.DataArray  # dates, or plain numbers such as years
+    labels: NDArray[Any]  # dates, or plain numbers such as years
+    attrs: dict[str, Any]
+    are_dates: bool = False
     are_bounded: bool = False
     middles: Instants | None = None  # for steps shorter than a day that are stamped at their end
 
@@ -66,7 +70,7 @@ class Clock:
 
     def read(self, variable: Callable[[Hashable], xr.Variable], source: Source) -> Times:
         if self.name is None:
-            return Times(xr.DataArray(np.arange(self.size), dims=["step"]))
+            return Times(np.arange(self.size), {})
         time = variable(self.name)
         time = time if time.ndim else time.set_dims(["_step"])
         try:
@@ -74,7 +78,7 @@ class Clock:
         except (ValueError, OverflowError) as error:
             raise ValueError(f"cannot read the dates of {source} in {self.name!r}, as {error}") from error
         if instants is None:
-            return Times(xr.DataArray(time.values, dims=["step"], name=self.name, attrs=time.attrs))
+            return Times(time.values, time.attrs)
         placed = None
         if self.bounds is not None:
             bounds = variable(self.bounds)
@@ -86,10 +90,9 @@ class Clock:
             for key, value in time.attrs.items()
             if key not in (*LINKS, "units", "calendar", "_FillValue")
         }
-        labels = xr.DataArray(
-            (placed.instants if placed else instants).dates(), dims=["step"], name=self.name, attrs=attrs
-        )
-        return Times(labels, placed is not None, placed.middles if placed else None)
+        if placed is None:
+            return Times(instants.dates(), attrs, are_dates=True)
+        return Times(placed.instants.dates(), attrs, are_dates=True, are_bounded=True, middles=placed.middles)
 
 
 def _bounds(data: xr.Dataset, name: Hashable | None) -> Hashable | None:

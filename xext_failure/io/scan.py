@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xext_failure.grid.layouts import is_lead_time
 from xext_failure.grid.missing import STORAGE_ATTRS
@@ -44,7 +45,7 @@ class Holding:
         return self.clock.dim
 
     @property
-    def time(self) -> xr.DataArray:
+    def time(self) -> NDArray[Any]:
         return self.times.labels
 
 
@@ -188,7 +189,7 @@ def _centre_end_stamps(contents: Contents) -> None:
     for each in contents.holdings.values():
         for i, one in enumerate(each):
             if one.times.middles is not None:
-                times = Times(one.time.copy(data=one.times.middles.dates()), are_bounded=True)
+                times = replace(one.times, labels=one.times.middles.dates(), middles=None)
                 each[i] = replace(one, times=times, attrs=_series_attrs(one.attrs, times))
 
 

@@ -16,7 +16,6 @@ from xext_failure.grid.time.stamps import (
     Stamps,
     Step,
     distinct,
-    holds_dates,
     infer_step,
     number_steps,
     read_stamps,
@@ -57,12 +56,12 @@ def _every_step(
     holdings: Mapping[Hashable, list[Holding]], uneven: bool
 ) -> tuple[xr.Variable, Iterator[Rows]]:
     flat = [holding for each in holdings.values() for holding in each]
-    undated = [holding for holding in flat if not holds_dates(holding.time)]
+    undated = [holding for holding in flat if not holding.times.are_dates]
     if len(undated) == len(flat):
         _refuse_unlabelled(holdings)
-        labels = numbers = np.concatenate([holding.time.values for holding in flat])
+        labels = numbers = np.concatenate([holding.time for holding in flat])
     elif undated:
-        dated = next(holding for holding in flat if holds_dates(holding.time))
+        dated = next(holding for holding in flat if holding.times.are_dates)
         raise ValueError(
             f"{dated.source} has dates but {undated[0].source} has none: "
             "give its time axis units such as 'days since 1950-01-01'"
@@ -74,7 +73,7 @@ def _every_step(
         numbers = _step_numbers(list(holdings.values()), [read_stamps(each) for each in dates], uneven)
         labels = np.concatenate(dates)
     _, first, rows = np.unique(numbers, return_index=True, return_inverse=True)
-    time = xr.Variable(flat[0].time_dim or flat[0].time.name, labels[first], flat[0].time.attrs)
+    time = xr.Variable(flat[0].time_dim or flat[0].clock.name, labels[first], flat[0].times.attrs)
     return time, iter(np.split(rows, _starts(flat)))
 
 
@@ -172,7 +171,7 @@ def _concatenate(stamps: list[Stamps]) -> Stamps:
 
 def _one_kind_of_date(flat: list[Holding]) -> NDArray[Any]:
     """A run that passes the year 2262 has numpy dates in some files and cftime dates in others."""
-    dates = [holding.time.values for holding in flat]
+    dates = [holding.time for holding in flat]
     calendars = [getattr(each[0], "calendar", None) for each in dates]
     if len(set(calendars)) == 1:
         return np.concatenate(dates)

@@ -88,31 +88,21 @@ def _corners(spans: list[range], chunk: tuple[int, ...]) -> Iterator[tuple[int, 
 
 def _assemble(layout: _Layout, chunks: dict[tuple[int, ...], bytes], spans: list[range]) -> NDArray[Any]:
     values = np.empty([len(span) for span in spans], layout.dtype)
+    as_bytes = values.view(np.uint8).reshape(*values.shape, -1)
     size = math.prod(layout.chunk) * layout.dtype.itemsize
     while chunks:
         corner, compressed = chunks.popitem()
         inflated = np.frombuffer(deflate.zlib_decompress(compressed, size), np.uint8)
         if inflated.size != size:
             raise ValueError("a chunk is cut short")
-        whole = _unshuffled(inflated, layout.dtype.itemsize) if layout.is_shuffled else inflated
         source, target = [], []
         for start, length, span in zip(corner, layout.chunk, spans, strict=True):
             first, end = max(start, span.start), min(start + length, span.stop)
             source.append(slice(first - start, end - start))
             target.append(slice(first - span.start, end - span.start))
-        values[tuple(target)] = whole.view(layout.dtype).reshape(layout.chunk)[tuple(source)]
+        if layout.is_shuffled:  # the first bytes of all values come first, then their second bytes, and so on
+            for place, plane in enumerate(inflated.reshape(-1, *layout.chunk)):
+                as_bytes[..., place][tuple(target)] = plane[tuple(source)]
+        else:
+            values[tuple(target)] = inflated.view(layout.dtype).reshape(layout.chunk)[tuple(source)]
     return values
-
-
-def _unshuffled(planes: NDArray[np.uint8], width: int) -> NDArray[Any]:
-    """Interleave the first bytes of all values, their second bytes and so on.
-
-    Shifts of whole rows use vector instructions, which a transposition of bytes does not.
-    """
-    rows: NDArray[Any] = planes.reshape(width, -1)
-    while len(rows) > 1:
-        wide = rows[1::2].astype(f"<u{2 * rows.itemsize}")
-        wide <<= 8 * rows.itemsize
-        wide |= rows[::2]
-        rows = wide
-    return rows[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from xext_failure.grid.missing import Packing
+from xext_failure.grid.missing import STORAGE_ATTRS, Packing
 from xext_failure.grid.time.decoding import counts_time
 
 Key = tuple[slice | int, ...]
@@ -61,8 +62,11 @@ class Header:
         )
 
     def packing(self, name: Hashable) -> Packing:
-        stored = self._variables[name]
-        return Packing.of(stored.dtype, self.variable_attrs[name], has_default_fill=True)
+        attrs = self.variable_attrs[name]
+        given = {key: np.asarray(attrs[key]) for key in STORAGE_ATTRS if key in attrs}
+        return _packing(
+            self._variables[name].dtype, *((key, one.dtype, one.tobytes()) for key, one in given.items())
+        )
 
     def content(self, name: Hashable, without: Mapping[Hashable, int]) -> tuple[Any, ...]:
         """A variable's values and attributes, in a form that can be compared."""
@@ -85,6 +89,12 @@ class Header:
         }:
             values = Packing.of(float, attrs).unpack(values.astype(float))
         return xr.Variable(dims, values, attrs)
+
+
+@lru_cache(maxsize=256)
+def _packing(dtype: np.dtype[Any], *attrs: tuple[str, np.dtype[Any], bytes]) -> Packing:
+    given = {key: np.frombuffer(content, kind).squeeze()[()] for key, kind, content in attrs}
+    return Packing.of(dtype, given, has_default_fill=True)
 
 
 def _words(attrs: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
