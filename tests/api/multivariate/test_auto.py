@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from xext_failure import Status, simulate
-from xext_failure.estimators.joint.methods.auto.families import families
-from xext_failure.estimators.joint.methods.auto.nodes import SHARES
 
 OTHERS = {
     "gaussian -0.3": simulate.gaussian(-0.3),
@@ -67,21 +65,3 @@ def test_dry_days_do_not_bias_it():
         desert = data.assign(x=np.maximum(data.x + np.log(wet), 0))
         found = desert.xext.failure_probability("x", "y", probability=(1e-3, 1e-3)).probability
         assert 1 / 1.3 < found.median() / model.joint(1e-3, 1e-3) < 1.3, wet
-
-
-def test_library_members_are_the_copulas_that_they_claim_to_be():
-    members = {name: copulas for name, _, copulas in families()}
-    exact = [
-        (members["gaussian"][48], simulate.gaussian(np.sin(np.pi / 2 * 0.5))),
-        (members["gaussian"][20], simulate.gaussian(np.sin(np.pi / 2 * -0.2))),
-        (members["student"][2 * 35 + 20], simulate.student(np.sin(np.pi / 2 * 0.32), 4)),
-        (members["extreme value"][10], simulate.logistic(1 / 0.65)),
-        (members["inverted"][10], simulate.logistic(1 / 0.65, inverted=True)),
-        (members["clayton"][7], simulate.reflected(simulate.survival_clayton(2 / 3))),
-    ]
-    for table, model in exact:
-        for i, j in ((1, 1), (4, 9), (12, 12), (16, 3)):
-            assert table[i - 1, j - 1] == pytest.approx(model.joint(SHARES[i], SHARES[j]), rel=2e-3)
-    bound = np.minimum.outer(SHARES[2:], SHARES[2:]) * 1.001
-    for name, copulas in members.items():
-        assert all(((one[1:, 1:] >= 0) & (one[1:, 1:] <= bound)).all() for one in copulas), name

@@ -1,12 +1,12 @@
-"""The default joint method: a weighted average of many copulas, anchored to the record."""
+"""The default joint method: a posterior median under a broad prior, anchored to the record."""
 
 from xext_failure.estimators.joint.method import JointMethod
-from xext_failure.estimators.joint.methods.auto import average
+from xext_failure.estimators.joint.methods.auto import fitting
 
 METHOD = JointMethod(
-    "averages many models of dependence by how well they fit",
-    average.fit,
+    "weighs many kinds of dependence by how well they fit the record",
+    fitting.fit,
     smooth=True,
-    depth=average.DEPTH,
+    depth=fitting.DEPTH,
     floored=True,
 )

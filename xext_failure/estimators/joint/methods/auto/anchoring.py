@@ -2,51 +2,55 @@
 
 import numpy as np
 
-from xext_failure.estimators.joint.methods.auto.library import FIRST_NODE
-from xext_failure.estimators.joint.methods.auto.nodes import NODES
-from xext_failure.series.compile import Floats, Singles, helper
+from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES
+from xext_failure.series.compile import Floats, Singles, kernel
 
-_EVENTS = 70  # how many joint events count as much as the table does
-_KEPT_SLOPE = 0.25
+_EVENTS = 70  # how many runs of joint events count as much as the table does
+_KEPT_SLOPE = 0.25  # of the table's fall from one node to the next, whatever the corrections
+_LEAST_FALL = 1e-4
 _LOG_2 = np.log(2.0)
 
 
-@helper
-def _ratio(count: float, log_expected: float, doubt: float, inherited: float, steps: float) -> float:
-    """Observed over expected, shrunk towards the ratio at the next node in."""
-    trust = max(1 - 3 * doubt, 0.0)
-    return (trust * count + steps * inherited) / (trust * np.exp(log_expected) + steps)
+@kernel
+def anchor(logs: Floats, counts: Floats, blur: Floats, run_length: Floats) -> Singles:
+    """Tables that keep falling. Along each diagonal, the last correction carries on outwards.
 
-
-@helper
-def anchor(
-    mean: Singles, counts: Floats, blur: Floats, run_length: float, first: int, ratios: Floats, table: Floats
-) -> None:
-    """Fill (node + 1, node + 1) `table`, which keeps falling. The last correction carries on outwards.
-
-    `ratios` is room for each diagonal's correction and its log.
+    A correction is observed over expected, shrunk towards the one at the next node in.
     """
-    log_n, steps = np.log(counts[0, 0]), _EVENTS * run_length
-    for i in range(NODES):
-        table[0, i] = table[i, 0] = -i * _LOG_2
-        table[NODES, i] = table[i, NODES] = -np.inf
-        ratios[0, i] = ratios[0, NODES + i] = 1
-        ratios[1, i] = ratios[1, NODES + i] = 0
-    for i in range(FIRST_NODE, NODES):
-        up = i - 1 if i > FIRST_NODE else 0
-        for j in range(FIRST_NODE, NODES):
-            left, here, ray = j - 1 if j > FIRST_NODE else 0, np.float64(mean[i, j]), NODES + i - j
-            if here + log_n > -1 or counts[i, j] > 0.5:
-                doubt = max(blur[0, i], blur[1, j])
-                ratios[0, ray] = _ratio(counts[i, j], here + log_n, doubt, ratios[0, ray], steps)
-                ratios[1, ray] = np.log(ratios[0, ray])
-            from_above = table[up, j] + _KEPT_SLOPE * min(here - mean[up, j], 0.0)
-            from_left = table[i, left] + _KEPT_SLOPE * min(here - mean[i, left], 0.0)
-            table[i, j] = min(min(here + ratios[1, ray], from_above), from_left)
-    # The nodes at 1/2 come last and lie between their neighbours, so the others do not depend on them.
-    for k in range(2 * NODES - 3):
-        i, j = (1, NODES - 1 - k // 2) if k % 2 == 0 else (NODES - 1 - k // 2, 1)
-        value = np.float64(mean[i, j])
-        if first == 1:
-            value += np.log(_ratio(counts[i, j], value + log_n, max(blur[0, i], blur[1, j]), 1.0, steps))
-        table[i, j] = min(max(value, max(table[i + 1, j], table[i, j + 1])), -max(i, j) * _LOG_2)
+    tables = np.empty((len(logs), NODES, NODES), np.float32)
+    ratios, log_ratios = np.empty(2 * NODES), np.empty(2 * NODES)
+    for cell in range(len(logs)):
+        fitted, table, seen = logs[cell], tables[cell], counts[cell]
+        log_n, steps = np.log(seen[0, 0]), _EVENTS * run_length[cell]
+        for i in range(NODES):
+            table[0, i] = table[i, 0] = -i * _LOG_2
+            ratios[i] = ratios[NODES + i] = 1
+            log_ratios[i] = log_ratios[NODES + i] = 0
+        for i in range(FIRST_NODE, NODES):
+            up = i - 1 if i > FIRST_NODE else 0
+            for j in range(FIRST_NODE, NODES):
+                left, here, ray = j - 1 if j > FIRST_NODE else 0, fitted[i, j], NODES + i - j
+                if here + log_n > -1 or seen[i, j] > 0.5:
+                    trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
+                    ratios[ray] = (trust * seen[i, j] + steps * ratios[ray]) / (
+                        trust * np.exp(here + log_n) + steps
+                    )
+                    log_ratios[ray] = np.log(ratios[ray])
+                from_above = table[up, j] + min(_KEPT_SLOPE * (here - fitted[up, j]), -_LEAST_FALL)
+                from_left = table[i, left] + min(_KEPT_SLOPE * (here - fitted[i, left]), -_LEAST_FALL)
+                table[i, j] = min(
+                    min(here + log_ratios[ray], from_above), min(from_left, -max(i, j) * _LOG_2)
+                )
+        # The nodes at 1/2 come last and lie between their neighbours, so the others do not depend on them.
+        for k in range(2 * NODES - 3):
+            i, j = (1, NODES - 1 - k // 2) if k % 2 == 0 else (NODES - 1 - k // 2, 1)
+            value = fitted[i, j]
+            if seen[1, 1] > 0:  # the sample was ranked that deep
+                trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
+                value += np.log((trust * seen[i, j] + steps) / (trust * np.exp(value + log_n) + steps))
+            if i + 1 < NODES:
+                value = max(value, table[i + 1, j])
+            if j + 1 < NODES:
+                value = max(value, table[i, j + 1])
+            table[i, j] = min(value, -max(i, j) * _LOG_2)
+    return tables

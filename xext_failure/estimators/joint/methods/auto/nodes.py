@@ -1,7 +1,7 @@
 """The nodes (2^-i, 2^-j) at which `auto` knows a joint survival function, and how it reads between them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,21 @@ from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
 
 NODES = 27
+FIRST_NODE = 2  # the fit sees each variable's top quarter
 SHARES = 2.0 ** -np.arange(NODES)
 _LAST = NODES - 1
 _LOG_2 = np.log(2.0)
+
+
+class Counts(NamedTuple):
+    """All that the fit knows of a batch of pairs."""
+
+    table: Floats  # (batch, node, node): the steps in both tops. Node 0 is the whole record.
+    blur: Floats  # (batch, 2, node): the part of each variable's top that ties leave in doubt
+    run_length: Floats  # (batch,): the mean number of steps in a run of joint extremes
+
+    def swapped(self) -> "Counts":
+        return Counts(self.table.transpose(0, 2, 1), self.blur[:, ::-1], self.run_length)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The copulas that `auto` averages over, each as its joint survival at the chances (2^-i, 2^-j)."""
+"""The copulas of the prior, each as its joint survival at the probabilities (2^-i, 2^-j)."""
 
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -11,7 +11,7 @@ from xext_failure.series.compile import Floats
 
 Overlap = Callable[[Floats, Floats], Floats]  # x + y minus a stable tail dependence function
 
-# The chance 1 is left out here: every copula is exact there.
+# The probability 1 is left out here: every copula is exact there.
 _P, _Q = SHARES[1:, None], SHARES[None, 1:]
 _LEAST = 1e-150
 _SCORES = np.linspace(-4, 7.5, 116)
@@ -96,7 +96,7 @@ def _common_driver(driver: Floats, noise: Callable[[Floats], Floats], loads: Flo
 
 
 def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> Floats:
-    """A year made of (share, i, j): a season in which the two chances are 2^i and 2^j times their mean."""
+    """A year made of (share, i, j): a season whose probabilities are 2^i and 2^j times their mean."""
     # Beyond the last node, carry on along the last slope.
     logs = np.pad(log_table(copula), (0, 2), "reflect", reflect_type="odd")
     nodes = np.arange(1, NODES)
@@ -105,7 +105,7 @@ def _in_seasons(copula: Floats, seasons: tuple[tuple[float, int, int], ...]) -> 
 
 
 def _fading(copulas: list[Floats], node: float) -> list[Floats]:
-    """Dependence that stops growing once both chances are under about 2^-node, as is common in weather."""
+    """Dependence that stops growing once both probabilities are under about 2^-node, as in much weather."""
     amplification = np.pad(np.log(np.array(copulas) / (_P * _Q)), ((0, 0), (1, 0), (1, 0)))
     kept = special.expit((node + np.log2(np.maximum(_P, _Q))) / 1.5)
     faded = np.zeros_like(amplification)
@@ -127,43 +127,45 @@ def _middles(low: float, high: float, count: int) -> Floats:
     return low + (high - low) * (np.arange(count) + 0.5) / count
 
 
-def families() -> Iterator[tuple[str, float, list[Floats]]]:
-    """Each family's name, prior weight and members, which spread about evenly in Kendall's τ."""
+def families() -> Iterator[tuple[str, list[Floats]]]:
+    """Each family's name and members, which spread about evenly in Kendall's τ."""
+    yield "independent", [_P * _Q]
+    yield "identical", [np.minimum(_P, _Q)]
     tau = _middles(0, 1, 30)
     gaussian = list(_elliptical(np.inf, np.sin(np.pi / 2 * np.linspace(-0.7, 0.975, 68))))
-    yield "gaussian", 3, gaussian
+    yield "gaussian", gaussian
     correlations = np.sin(np.pi / 2 * _middles(-0.5, 0.9, 35))
-    yield "student", 2, [one for dof in (1.5, 2.5, 4, 6, 10, 20) for one in _elliptical(dof, correlations)]
+    yield "student", [one for dof in (1.5, 2.5, 4, 6, 10, 20) for one in _elliptical(dof, correlations)]
 
     logistic = [_logistic(1 / (1 - t)) for t in tau]
     symmetric = [(one,) for one in logistic + [_husler_reiss(-2 * special.ndtri(t / 2)) for t in tau]]
     reach = [t for t in product((0.1, 0.2, 0.35, 0.55, 0.75, 1.0), repeat=2) if t != (1, 1)]
     skewed = [(_logistic(r), t1, t2) for r in (1.4, 2, 3.3) for t1, t2 in reach]
     for name, form in (("extreme value", _extreme_value), ("inverted", _inverted)):
-        yield name, 1, [form(*one) for one in symmetric]
-        yield f"asymmetric {name}", 1, [form(*one) for one in skewed]
+        yield name, [form(*one) for one in symmetric]
+        yield f"asymmetric {name}", [form(*one) for one in skewed]
 
     theta = 2 * tau[:24] / (1 - tau[:24])
-    yield "survival clayton", 0.5, [_survival_clayton(one) for one in theta]
-    yield "clayton", 0.5, [_clayton(one) for one in theta]
-    yield "frank", 1, [_frank(one) for one in 5 * np.sinh(_middles(-1.5, 2, 40))]
-    yield "plackett", 0.5, [_plackett(one) for one in np.exp(_middles(0.5, 5, 18))]
+    yield "survival clayton", [_survival_clayton(one) for one in theta]
+    yield "clayton", [_clayton(one) for one in theta]
+    yield "frank", [_frank(one) for one in 5 * np.sinh(_middles(-1.5, 2, 40))]
+    yield "plackett", [_plackett(one) for one in np.exp(_middles(0.5, 5, 18))]
 
     regimes = [(gaussian[high], gaussian[low]) for high in range(34, 64, 5) for low in range(13, high - 8, 5)]
-    yield "two regimes", 1, [w * a + (1 - w) * b for w in (0.15, 0.35, 0.65) for a, b in regimes]
+    yield "two regimes", [w * a + (1 - w) * b for w in (0.15, 0.35, 0.65) for a, b in regimes]
     storms = list(product([_extreme_value(_logistic(r)) for r in (1.6, 3)], gaussian[20:56:3]))
-    yield "storms", 1, [w * a + (1 - w) * b for w in (0.04, 0.12, 0.3) for a, b in storms]
+    yield "storms", [w * a + (1 - w) * b for w in (0.04, 0.12, 0.3) for a, b in storms]
 
     drivers = (1.4 * np.sin(np.pi * (special.ndtr(_SCORES) - 0.5)), _SCORES, -special.log_ndtr(-_SCORES))
     noises = (lambda x: special.ndtr(-x), lambda x: special.expit(-1.8 * x), _student_4)
     driven = (_common_driver(z, noise, np.geomspace(0.3, 3, 8)) for z, noise in product(drivers, noises))
-    yield "common driver", 2, [one for members in driven for one in members]
+    yield "common driver", [one for members in driven for one in members]
     within = [*gaussian[18:64:3], *map(_extreme_value, logistic[1:24:3])]
-    yield "seasons", 2, [_in_seasons(one, year) for one in within for year in _SEASONS]
+    yield "copula in seasons", [_in_seasons(one, year) for one in within for year in _SEASONS]
 
     lopsided = [one for one in skewed if one[1] in (0.2, 0.55, 1.0) and one[2] in (0.2, 0.55, 1.0)]
     start = [
         *gaussian[32::2],
         *(form(*one) for form in (_extreme_value, _inverted) for one in symmetric[1:30:2] + lopsided),
     ]
-    yield "fading", 1.7, [one for node in (4, 6.5) for one in _fading(start, node)]
+    yield "fading", [one for node in (4, 6.5) for one in _fading(start, node)]
