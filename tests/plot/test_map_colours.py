@@ -7,7 +7,7 @@ from matplotlib import colors
 
 from tests.plot.tools import colour_at, legend, result, ticks, title
 from xext_failure import Status, plot
-from xext_failure.plot.maps import GAP_COLOURS
+from xext_failure.plot.maps.field_map import GAP_COLOURS
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,15 @@ if find_spec("matplotlib") is None:
         'pictures need matplotlib: run pip install ".[plot]" in a clone of xext-failure', name="matplotlib"
     )
 
-from xext_failure.plot.backtest_plot import backtest
-from xext_failure.plot.concordance_plot import concordance
+from xext_failure.plot.charts.backtest import backtest
+from xext_failure.plot.charts.concordance import concordance
+from xext_failure.plot.charts.duration_curves import idf
+from xext_failure.plot.charts.fit_checks import acer, qq, threshold_stability
+from xext_failure.plot.charts.return_curves import return_curves
+from xext_failure.plot.charts.return_levels import return_levels
 from xext_failure.plot.drawing import Drawing
-from xext_failure.plot.duration_curves import idf
-from xext_failure.plot.fit_checks import acer, qq, threshold_stability
-from xext_failure.plot.maps import map
-from xext_failure.plot.page import overview
-from xext_failure.plot.return_level_plot import return_levels
-from xext_failure.plot.scatter import return_curves
+from xext_failure.plot.maps.field_map import map
+from xext_failure.plot.pages.overview import overview
 
 __all__ = [
     "Drawing",

@@ -12,9 +12,10 @@ from xext_failure.api.multivariate.failure_set_probability import failure_set_pr
 from xext_failure.api.multivariate.return_curve import return_curve
 from xext_failure.grid.options.checks import for_each, periods, refuse
 from xext_failure.grid.record import record_from
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
+from xext_failure.plot.charts.observations import pairs
 from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, note
-from xext_failure.plot.observations import pairs
 from xext_failure.plot.selection import only
 from xext_failure.series.compile import Floats
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from xext_failure.grid.options.checks import one_of, refuse
 from xext_failure.grid.places import GEOGRAPHIC_ATTRS, position
 from xext_failure.plot import labels
+from xext_failure.plot.charts.profiles import profile
 from xext_failure.plot.drawing import INK, Drawing, axes, entitle
-from xext_failure.plot.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
-from xext_failure.plot.places import locate, place_dims
-from xext_failure.plot.profiles import profile
+from xext_failure.plot.maps.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
+from xext_failure.plot.maps.places import locate, place_dims
 from xext_failure.plot.scales import SCALES, ColourScale, colour_scale, log_ticks
 from xext_failure.plot.selection import field_of, only
 from xext_failure.series.compile import Floats

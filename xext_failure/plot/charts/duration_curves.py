@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from xext_failure.api.univariate.return_level import return_level
 from xext_failure.grid.durations.spans import DIM, spelt
 from xext_failure.grid.options.checks import given
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
 from xext_failure.plot.drawing import Drawing, axes, band, colour, finish_chart, marker, note
 from xext_failure.plot.scales import log_ticks
 from xext_failure.plot.selection import only

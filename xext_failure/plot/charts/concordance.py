@@ -12,7 +12,8 @@ from xext_failure.estimators.joint.methods import JOINT_METHODS
 from xext_failure.grid.options.checks import numbers, one_of, refuse
 from xext_failure.grid.options.shared import INTERVAL
 from xext_failure.option import names_of
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker
 from xext_failure.plot.scales import log_ticks
 from xext_failure.series.compile import Floats

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xext_failure.plot import labels
 from xext_failure.plot.drawing import INK
-from xext_failure.plot.places import Places
+from xext_failure.plot.maps.places import Places
 from xext_failure.series.compile import Floats
 
 HATCH = "////"

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from xext_failure.api.univariate.acer import acer as acer_functions
 from xext_failure.api.univariate.diagnose import diagnose
 from xext_failure.grid.options.checks import one_of
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker, note
 from xext_failure.plot.scales import log_ticks
 

@@ -11,10 +11,11 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from xext_failure.grid.tidy import tidy
 from xext_failure.io.atomic import replacing
-from xext_failure.plot import captions, labels
+from xext_failure.plot import labels
 from xext_failure.plot.drawing import keep_dollars
-from xext_failure.plot.panels import panels
-from xext_failure.plot.places import place_dims
+from xext_failure.plot.maps.places import place_dims
+from xext_failure.plot.pages import captions
+from xext_failure.plot.pages.panels import panels
 
 _PANEL_SIZE = (5.4, 4.1)  # inches
 _MARGIN = 0.12

@@ -19,9 +19,10 @@ from xext_failure.grid.options.checks import (
 from xext_failure.grid.options.shared import INTERVAL, THRESHOLD
 from xext_failure.grid.record import record_of
 from xext_failure.option import names_of
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
+from xext_failure.plot.charts.observations import annual_extremes
 from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart
-from xext_failure.plot.observations import annual_extremes
 from xext_failure.plot.scales import log_ticks
 from xext_failure.plot.selection import only
 

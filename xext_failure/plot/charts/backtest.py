@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from xext_failure.api.multivariate.backtest import backtest as run_backtest
-from xext_failure.plot import cell, labels
+from xext_failure.plot import labels
+from xext_failure.plot.charts import cell
 from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, marker, note
 from xext_failure.plot.scales import LogTicks
 from xext_failure.series.compile import Floats

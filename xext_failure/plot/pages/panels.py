@@ -10,9 +10,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xext_failure.grid.headlines import headlines
-from xext_failure.plot import backtest_plot, captions, duration_curves, fit_checks, labels, maps, scatter
+from xext_failure.plot import labels
+from xext_failure.plot.charts import backtest, duration_curves, fit_checks, return_curves
+from xext_failure.plot.charts.profiles import profile
 from xext_failure.plot.drawing import entitle
-from xext_failure.plot.profiles import profile
+from xext_failure.plot.maps import field_map
+from xext_failure.plot.pages import captions
 from xext_failure.plot.scales import colour_scale
 from xext_failure.series.status import FAILURES
 
@@ -39,14 +42,14 @@ def panels(result: xr.Dataset, dims: Dims) -> list[Panel]:
 def _own_pictures(result: xr.Dataset, dims: Dims) -> Iterator[Panel]:
     """The pictures that some calls have."""
     if "predicted_held_out" in result:
-        yield partial(backtest_plot.backtest, result.isel(threshold=0, missing_dims="ignore"))
+        yield partial(backtest.backtest, result.isel(threshold=0, missing_dims="ignore"))
     one = _sample_cell(result)
     if "return_level" in result and "duration" in result.dims and "return_period" in result.coords:
         curves = _sample_cell(result, "duration")
         others = set(curves["return_level"].dims) - {"duration", "return_period"}
         yield partial(duration_curves.idf, curves.isel(dict.fromkeys(others, 0)))
     if "design_x" in result:
-        yield partial(scatter.return_curves, one)
+        yield partial(return_curves.return_curves, one)
     if "acer" in result and "level" in one.variables and one["level"].ndim:
         yield partial(fit_checks.acer, one)
     if "qq_fitted" in result and not dims:
@@ -58,7 +61,7 @@ def _own_pictures(result: xr.Dataset, dims: Dims) -> Iterator[Panel]:
 def _relabelled(result: xr.Dataset) -> xr.Dataset:
     """With labels that mean something in place of the numbers of targets and levels."""
     if "predicted_held_out" in result and "target" in result.dims:
-        names = [f"top {name}" for name in backtest_plot.target_names(result, " and ")]
+        names = [f"top {name}" for name in backtest.target_names(result, " and ")]
         return result.drop_vars(["probability_x", "probability_y"]).assign_coords(target=names)
     if "n_conditions" in result:
         for name in ("level", "level_x", "level_y"):
@@ -105,7 +108,7 @@ def _maps(result: xr.Dataset, dims: Dims, room: int) -> Iterator[Panel]:
         is_alike = not any(str(dim).startswith(_TARGETS) for dim in extras[name])
         for part in parts:
             shared = _shared_limits(parts if is_alike else [part], group)
-            yield from (partial(maps.map, part, one, **shared) for one in group)
+            yield from (partial(field_map.map, part, one, **shared) for one in group)
 
 
 def _backtest_maps(result: xr.Dataset, dims: Dims, room: int) -> Iterator[Panel]:
@@ -114,8 +117,8 @@ def _backtest_maps(result: xr.Dataset, dims: Dims, room: int) -> Iterator[Panel]
     one = result.isel({dim: (result.sizes[dim] - 1) // 2 for dim in fixed})
     parts = _slices(one, [dim for dim in ["estimator"] if dim in one.dims], room - 1)
     shared = _shared_limits(parts, ["observed", "predicted_held_out"])
-    yield partial(maps.map, one, "observed", **shared)
-    yield from (partial(maps.map, part, "predicted_held_out", **shared) for part in parts)
+    yield partial(field_map.map, one, "observed", **shared)
+    yield from (partial(field_map.map, part, "predicted_held_out", **shared) for part in parts)
 
 
 def _shared_limits(parts: list[xr.Dataset], names: list[str]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Charts, most of them of a single cell."""

@@ -1,0 +1,1 @@
+"""Maps: where the cells lie, and how they are drawn."""

@@ -1,0 +1,1 @@
+"""Whole pages: which pictures a result gets, and the words round them."""
