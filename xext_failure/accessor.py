@@ -6,6 +6,7 @@ from typing import Any, Concatenate, ParamSpec
 
 import xarray as xr
 
+from xext_failure.api.climate.attribution import attribution
 from xext_failure.api.multivariate.backtest import backtest
 from xext_failure.api.multivariate.critical_layer_level import critical_layer_level
 from xext_failure.api.multivariate.failure_change import failure_change
@@ -45,6 +46,7 @@ class DataArrayAccessor(_Accessor):
 
     acer = _forward(acer)
     area_failure_probability = _forward(area_failure_probability)
+    attribution = _forward(attribution)
     diagnose = _forward(diagnose)
     fit = _forward(fit)
     return_level = _forward(return_level)

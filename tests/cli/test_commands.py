@@ -50,6 +50,7 @@ EXAMPLES = {
         return_period=100, regions=per_cell(d, [[1, 1], [2, np.nan]])
     ),
     "change": lambda d: d.xext.failure_change(1.1 * d, *XY, joint_return_period=10),
+    "attribution": lambda d: d.pr.xext.attribution(1995, covariates=GMST, counterfactual={"gmst": 0}),
     "critical-layer": lambda d: d.xext.critical_layer_level(XY, alpha=0.9, probability=1e-4),
     "fit": lambda d: d.pr.xext.fit(),
     "fit-pair": lambda d: d.xext.fit(*XY),

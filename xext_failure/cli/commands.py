@@ -101,6 +101,14 @@ COMMANDS = (
         lists=("joint_return_period",),
     ),
     Command(
+        "attribution",
+        "attribution",
+        ONE,
+        "How much more likely, and more intense, warming made an event.",
+        "pr_*.nc --var pr --event 1995 --covariates gmst.nc:gmst --counterfactual gmst=0 -o blame.nc",
+        required=("covariates", "counterfactual"),
+    ),
+    Command(
         "critical-layer",
         "critical_layer_level",
         SEVERAL,

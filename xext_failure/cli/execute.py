@@ -106,7 +106,8 @@ def _fields(value: Any) -> Iterator[Field]:
 
 
 def _opened(field: Field) -> xr.DataArray:
-    return (open_series if field.is_series else open_field)(field.path, field.name)
+    found = (open_series if field.is_series else open_field)(field.path, field.name)
+    return found.rename(field.called) if field.called else found
 
 
 def _fitted_to(data: xr.Dataset, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ _SECTIONS = (
     "Variables",
     "Preparing the data",
     "Analysis",
+    "Changing climate",
     "Method",
     "Record",
     "Intervals",

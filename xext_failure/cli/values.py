@@ -19,6 +19,7 @@ class Field:
     path: str
     name: str | None
     is_series: bool = False
+    called: str | None = None  # the name that a series gets, in place of its own
 
 
 def gathered(args: list[str], variadic: dict[str, Option]) -> list[str]:
@@ -80,7 +81,8 @@ def _value(text: str, flag: Option) -> Any:
     if flag.kind in ("words", "paths") or text in flag.words:
         return text
     if flag.kind == "series":
-        return replace(field, is_series=True) if (field := _field(text)) else text
+        called, _, rest = ("", "", text) if _field(text) else text.partition("=")
+        return replace(field, is_series=True, called=called or None) if (field := _field(rest)) else text
     if (number := _number(text)) is not None:
         return number
     if flag.kind == "durations":

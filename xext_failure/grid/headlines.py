@@ -5,6 +5,8 @@ import xarray as xr
 # What each call's result is about, first things first. The first row whose first name is there holds.
 _HEADLINES = (
     ("frequency_ratio", "joint_return_period_future", "level_x", "level_y"),
+    ("probability_ratio_x", "probability_ratio", "joint_return_period", "probability_ratio_y"),
+    ("probability_ratio", "intensity_change", "return_period", "event_level"),
     ("joint_return_period", "amplification", "level_x", "level_y"),
     ("area_return_period", "probability", "effective_cells"),
     ("univariate_level", "return_level", "xi", "chi"),
@@ -27,7 +29,7 @@ def headlines(result: xr.Dataset) -> list[str]:
     for row in _HEADLINES:
         if row[0] in result.data_vars:
             found = [name for name in row if name in result.data_vars]
-            return sorted(found, key=lambda name: name != "return_level")
+            return sorted(found, key=lambda name: name not in ("return_level", "probability_ratio"))
     return [
         str(name) for name, one in result.data_vars.items() if one.dtype.kind in "fiub" and name != "status"
     ]

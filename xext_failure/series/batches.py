@@ -125,7 +125,7 @@ def samples(
             first, end = wanted[0], wanted[-1] + 1  # masks mostly come in long runs
             for variable, raw in enumerate(read(slice(batch.start + first, batch.start + end))):
                 native = raw if raw.dtype in (np.float32, np.float64) else raw.astype(np.float64)
-                load(native, float(signs[variable]), values[variable, first:end])
+                load(native, float(signs[variable] or 1), values[variable, first:end])
         steps = Steps(
             np.empty(size, np.int64),
             workspace.array("slot", (size, length), np.int32),

@@ -130,6 +130,7 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
     """Move to the front the steps at which every variable of (variable, batch, time) is valid; fill `steps`.
 
     A phase that is empty in every year is off season: it shortens the year, and is not missing data.
+    The sign 0 marks a covariate, which may well rise steadily or have a year far from the others.
     """
     variables, batch, length = values.shape
     seen = np.empty(calendar.phase_steps.size, np.uint8)
@@ -144,8 +145,8 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
             missing = max(missing, _count_missing(values[v, cell]) if missing < length else 0)
         for v in range(variables):
             if missing < length:
-                found, spreads[v] = blank_fills(values[v, cell], signs[v])
-                status[cell] |= found
+                found, spreads[v] = blank_fills(values[v, cell], signs[v] or 1.0)
+                status[cell] |= found if signs[v] else found & INVALID_VALUES
                 missing = max(missing, 1 if found & INVALID_VALUES else 0)
         slot, n = steps.slot[cell], 0
         if missing == 0:
@@ -199,5 +200,5 @@ def keep_valid(values: Floats, signs: Floats, calendar: Calendar, steps: Steps, 
                 i += 1
             if i == n:
                 status[cell] |= CONSTANT
-            elif has_days_or_months and is_running_total(values[v, cell, :n], slot, spreads[v]):
+            elif signs[v] and has_days_or_months and is_running_total(values[v, cell, :n], slot, spreads[v]):
                 status[cell] |= RUNNING_TOTAL

@@ -120,7 +120,7 @@ def test_cells_that_cannot_have_a_slope_get_a_status():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "decluster"}, "only to method='gev'"),
+        ({"method": "decluster", "scale_covariates": GMST}, "only to gev"),
         ({"at": None}, r"at=\{'gmst'"),
         ({"at": {"year": 2000}}, r"at=\{'gmst'"),
         ({"covariates": GMST[:40]}, "no value for 1991"),

@@ -4,8 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import COVARIATES, SCALE_COVARIATES, CovariateSeries
 from xext_failure.api.public import public
-from xext_failure.api.univariate.covariates import COVARIATES
 from xext_failure.api.univariate.fitting import FIT_OPTIONS, evaluate_data
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS
 from xext_failure.grid.options.checks import (
@@ -17,7 +17,7 @@ from xext_failure.grid.options.checks import (
 from xext_failure.grid.saved import mark_as_fit
 
 
-@public(*FIT_OPTIONS, *COVARIATES)
+@public(*FIT_OPTIONS, *COVARIATES, SCALE_COVARIATES)
 def fit(
     data: xr.DataArray,
     *,
@@ -25,6 +25,7 @@ def fit(
     tail: Tails = None,
     months: Months = None,
     threshold: Thresholds = None,
+    covariates: CovariateSeries = None,
     **options: Any,
 ) -> xr.Dataset:
     """Fit the tail of one variable, to save and to evaluate later without the data.
@@ -59,5 +60,10 @@ def fit(
     >>> saved.xext.return_level(50).return_level.equals(rain.xext.return_level(50).return_level)
     True
     """
-    result = evaluate_data(data, method, given(options, tail=tail, months=months, threshold=threshold), None)
+    result = evaluate_data(
+        data,
+        method,
+        given(options, tail=tail, months=months, threshold=threshold, covariates=covariates),
+        None,
+    )
     return mark_as_fit(result, "margin", [data.attrs.get("units")])

@@ -7,9 +7,16 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import (
+    AT,
+    COVARIATES,
+    SCALE_COVARIATES,
+    Covariates,
+    asked_values,
+    saved_margin,
+)
 from xext_failure.api.methods import MARGIN_METHOD, MARGIN_METHOD_OPTIONS, margin_of
 from xext_failure.api.univariate.acer import highest_order
-from xext_failure.api.univariate.covariates import AT, COVARIATES, Covariates, asked_values, saved_margin
 from xext_failure.estimators.margins import levels
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
@@ -23,7 +30,8 @@ from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.saved import SavedFit
 from xext_failure.option import Option
-from xext_failure.series.batches import Estimator, Output
+from xext_failure.series.batches import Arrays, Estimator, Output
+from xext_failure.series.sample import Sample
 
 FIT_OPTIONS = (MARGIN_METHOD, *THRESHOLD, *MARGIN_METHOD_OPTIONS, *RECORD)
 MIRROR = Option(
@@ -38,7 +46,7 @@ PREDICTIVE = Option(
     "switch",
     "Allows for the error of the fit, so that the T-year level is passed once in T future years on average.",
 )
-LEVEL_OPTIONS = (*FIT_OPTIONS, PREDICTIVE, *COVARIATES, AT, *INTERVAL, MIRROR)
+LEVEL_OPTIONS = (*FIT_OPTIONS, PREDICTIVE, *COVARIATES, SCALE_COVARIATES, AT, *INTERVAL, MIRROR)
 
 
 @dataclass(frozen=True)
@@ -57,32 +65,87 @@ class MarginTarget:
         """The target and the covariates' values, each along all of the answer's own axes; and those axes."""
         values, more = asked_values(margin, at, time)
         axes = {**self.axes, **more}
-        return {
-            name: one.expand_dims({dim: axis.size for dim, axis in axes.items() if dim not in one.dims})
-            for name, one in {"target": self.values, **values}.items()
-        }, axes
+        return along_axes({"target": self.values, **values}, axes), axes
 
     def outputs(self, name: str, units: str | None, sign: float, axes: Iterable[str]) -> dict[str, Output]:
         return {self.statistic.name: replace(self.output(name, units, sign), dims=tuple(axes))}
 
 
-def _uncertainty(
-    margin: Margin, record: Record, options: Mapping[str, Any], outputs: dict[str, Output]
-) -> levels.Uncertainty | None:
-    """The checked interval options. Marks the outputs whose replicates will be mirrored, and so skewed."""
-    forms = BOOTSTRAP_FORMS + (("delta", "profile") if margin.method.likelihood else ())
-    interval = interval_of(options, record, forms)
-    if not (interval and interval.resamples and margin.method.mirror):
-        refuse(options, ["mirror"], "except to the bootstrap of a GEV or GPD fit")
-    if interval is None:
-        return None
-    mirrors = switch("mirror", options.get("mirror", True))
-    mirrors &= interval.resamples and margin.method.mirror is not None
-    quantities = {
-        name: replace(one.quantity, skewed=mirrors) for name, one in outputs.items() if one.quantity
+def along_axes(
+    values: Mapping[str, xr.DataArray], axes: Mapping[str, xr.DataArray]
+) -> dict[str, xr.DataArray]:
+    return {
+        name: one.expand_dims({dim: axis.size for dim, axis in axes.items() if dim not in one.dims})
+        for name, one in values.items()
     }
-    outputs |= {name: replace(outputs[name], quantity=one) for name, one in quantities.items()}
-    return levels.Uncertainty(interval, quantities, mirrors)
+
+
+@dataclass(frozen=True)
+class MarginData:
+    """One variable's record, with the checked method that will be fitted to it."""
+
+    record: Record
+    covariates: Covariates
+    options: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, data: xr.DataArray, method: str, options: Mapping[str, Any]) -> "MarginData":
+        margin, record = margin_of(method, options), record_of(data, options)
+        record.require_years()
+        if margin.options.get("order", 1) > (most := highest_order(record)):
+            raise ValueError(
+                f"order must be at most {most} for this record, since no condition reaches across years"
+            )
+        return cls(record, Covariates.of(margin, record, options), options)
+
+    @property
+    def margin(self) -> Margin:
+        return self.covariates.margin
+
+    def uncertainty(
+        self, outputs: dict[str, Output], forms: tuple[str, ...] = ()
+    ) -> levels.Uncertainty | None:
+        """The checked interval options. Marks the outputs whose replicates are mirrored, and so skewed."""
+        method, options = self.margin.method, self.covariates.interval_options(self.options)
+        forms = forms or BOOTSTRAP_FORMS + (("delta", "profile") if method.likelihood else ())
+        interval = interval_of(options, self.record, forms)
+        if not (interval and interval.resamples and method.mirror):
+            refuse(options, ["mirror"], "except to the bootstrap of a GEV or GPD fit")
+        if interval is None:
+            return None
+        mirrors = switch("mirror", options.get("mirror", True))
+        mirrors &= interval.resamples and method.mirror is not None
+        quantities = {
+            name: replace(one.quantity, skewed=mirrors) for name, one in outputs.items() if one.quantity
+        }
+        outputs |= {name: replace(outputs[name], quantity=one) for name, one in quantities.items()}
+        return levels.Uncertainty(interval, quantities, mirrors)
+
+    def evaluate(
+        self,
+        title: str,
+        function: Callable[[Sample, Arrays], Arrays],
+        outputs: Mapping[str, Output],
+        targets: Mapping[str, xr.DataArray],
+        axes: Mapping[str, xr.DataArray],
+        uncertainty: levels.Uncertainty | None,
+    ) -> xr.Dataset:
+        record, margin, covariates, options = self.record, self.margin, self.covariates, self.options
+        parameters, share = threshold_parameters(options, record, DEFAULT_QUANTILE, "threshold_quantile")
+        interval = uncertainty.interval if uncertainty else None
+        # A replicate may hold fewer of the record's extremes than the record does.
+        depth = min(3 * share + 0.05, 1.0) if interval and interval.resamples else share
+        estimator = Estimator(
+            function, outputs, max(depth, margin.method.depth), interval, covariates.prepare
+        )
+        result = map_cells(covariates.record, estimator, {**parameters, **targets}, axes)
+        settings = {**options, "method": margin.name, **margin.options, **covariates.settings}
+        settings |= interval_settings(interval)
+        if uncertainty and uncertainty.mirrors:
+            settings["mirror"] = True
+        if margin.method.has_threshold and "threshold_value" not in options:
+            settings.setdefault("threshold", margin.method.default_quantile or "auto")
+        return describe(result, record, f"{title} of {record.label()}", settings)
 
 
 def _statistic(target: MarginTarget, margin: Margin, options: Mapping[str, Any]) -> levels.Statistic:
@@ -95,44 +158,22 @@ def _statistic(target: MarginTarget, margin: Margin, options: Mapping[str, Any])
 def evaluate_data(
     data: xr.DataArray, method: str, options: Mapping[str, Any], target: MarginTarget | None
 ) -> xr.Dataset:
-    margin, record = margin_of(method, options), record_of(data, options)
-    record.require_years()
-    if margin.options.get("order", 1) > (most := highest_order(record)):
-        raise ValueError(
-            f"order must be at most {most} for this record, since no condition reaches across years"
-        )
-    covariates = Covariates.of(data, margin, record, options)
-    margin, sign, outputs = (
-        covariates.margin,
-        record.signs[0],
-        covariates.margin.method.outputs(record.units()),
+    source = MarginData.of(data, method, options)
+    record, margin = source.record, source.margin
+    sign, outputs = record.signs[0], margin.method.outputs(record.units())
+    targets, axes = (
+        target.parameters(margin, options.get("at"), record.core_dims[0][-1]) if target else ({}, {})
     )
-    parameters, share = threshold_parameters(options, record, DEFAULT_QUANTILE, "threshold_quantile")
-    axes: dict[str, xr.DataArray] = {}
     if target:
-        targets, axes = target.parameters(margin, options.get("at"), record.core_dims[0][-1])
-        parameters |= targets
         outputs = target.outputs(record.label(), record.units(), sign, axes) | outputs
-    uncertainty = _uncertainty(margin, record, options, outputs)
-    interval = uncertainty.interval if uncertainty else None
+    uncertainty = source.uncertainty(outputs)
+    statistic = _statistic(target, margin, options) if target else None
     function = partial(
-        levels.from_data,
-        margin=margin,
-        sign=sign,
-        statistic=_statistic(target, margin, options) if target else None,
-        uncertainty=uncertainty,
+        levels.from_data, margin=margin, sign=sign, statistic=statistic, uncertainty=uncertainty
     )
-    # A replicate may hold fewer of the record's extremes than the record does.
-    depth = min(3 * share + 0.05, 1.0) if interval and interval.resamples else share
-    depth = max(depth, margin.method.depth)
-    result = map_cells(covariates.record, Estimator(function, outputs, depth, interval), parameters, axes)
-    settings = {**options, "method": method, **margin.options, **covariates.settings, "at": None}
-    settings |= interval_settings(interval)
-    if uncertainty and uncertainty.mirrors:
-        settings["mirror"] = True
-    if margin.method.has_threshold and "threshold_value" not in options:
-        settings.setdefault("threshold", margin.method.default_quantile or "auto")
-    return describe(result, record, f"{target.title if target else 'Tail fit'} of {record.label()}", settings)
+    return source.evaluate(
+        target.title if target else "Tail fit", function, outputs, targets, axes, uncertainty
+    )
 
 
 def evaluate_fit(dataset: xr.Dataset, options: Mapping[str, Any], target: MarginTarget) -> xr.Dataset:

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import Climate, CovariateSeries
 from xext_failure.api.public import public
 from xext_failure.api.univariate.fitting import LEVEL_OPTIONS, MarginTarget, evaluate
 from xext_failure.estimators.margins import levels
@@ -41,6 +42,8 @@ def return_level(
     tail: Tails = None,
     months: Months = None,
     threshold: Thresholds = None,
+    covariates: CovariateSeries = None,
+    at: Climate = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -83,4 +86,9 @@ def return_level(
         return Output(f"return level of {name}", units, quantity=level_quantity(sign))
 
     asked = MarginTarget("Return levels", levels.LEVELS, target, axes, output)
-    return evaluate(data, method, given(options, tail=tail, months=months, threshold=threshold, ci=ci), asked)
+    return evaluate(
+        data,
+        method,
+        given(options, tail=tail, months=months, threshold=threshold, covariates=covariates, at=at, ci=ci),
+        asked,
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import Climate, CovariateSeries
 from xext_failure.api.public import public
 from xext_failure.api.univariate.fitting import LEVEL_OPTIONS, MarginTarget, evaluate
 from xext_failure.estimators.margins import levels
@@ -41,6 +42,8 @@ def return_period(
     tail: Tails = None,
     months: Months = None,
     threshold: Thresholds = None,
+    covariates: CovariateSeries = None,
+    at: Climate = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -89,4 +92,9 @@ def return_period(
         return Output(f"return period of {name}", "year", quantity=PERIOD)
 
     asked = MarginTarget("Return periods", levels.PERIODS, target, axes, output)
-    return evaluate(data, method, given(options, tail=tail, months=months, threshold=threshold, ci=ci), asked)
+    return evaluate(
+        data,
+        method,
+        given(options, tail=tail, months=months, threshold=threshold, covariates=covariates, at=at, ci=ci),
+        asked,
+    )

@@ -6,6 +6,7 @@ from operator import itemgetter
 
 import numpy as np
 
+from xext_failure.estimators.climate.years import flag_extrapolation
 from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, period_of_rate, rate_of_period
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.margin_limits import Limits
@@ -77,6 +78,7 @@ def _evaluate(
     cells: StatusOnly, parameters: Arrays, margin: Margin, fit: Fit, sign: float, statistic: Statistic
 ) -> Arrays:
     rows = _as_rows(parameters, cells.size)
+    flag_extrapolation(cells, columns(fit), rows)
     allows_for_error = statistic.predictive and not isinstance(cells, Replicates)
     method = predictive(margin.method) if allows_for_error else margin.method
     return {
@@ -85,7 +87,11 @@ def _evaluate(
 
 
 def _as_rows(parameters: Arrays, size: int) -> Arrays:
-    return {name: values.reshape(size, -1).astype(np.float64) for name, values in parameters.items()}
+    return {
+        name: values.reshape(size, -1).astype(np.float64)
+        for name, values in parameters.items()
+        if name.startswith("target")
+    }
 
 
 def from_data(

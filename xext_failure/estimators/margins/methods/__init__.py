@@ -8,6 +8,9 @@ from xext_failure.estimators.margins.methods import (
     gev,
     gev_lmoments,
     gpd,
+    gumbel,
+    lognormal,
+    normal,
 )
 
 DEFAULT_MARGINS = "auto"
@@ -18,5 +21,8 @@ MARGIN_METHODS = {
     "gpd": gpd.METHOD,
     "gev": gev.METHOD,
     "gev_lmoments": gev_lmoments.METHOD,
+    "gumbel": gumbel.METHOD,
+    "normal": normal.METHOD,
+    "lognormal": lognormal.METHOD,
     "acer": acer.METHOD,
 }

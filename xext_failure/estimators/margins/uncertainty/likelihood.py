@@ -1,6 +1,7 @@
-"""The GEV and GPD likelihood and its derivatives, with location and log scale linear in covariates.
+"""The likelihood of the GEV, GPD, Gumbel and normal laws and its derivatives, with covariates.
 
-A point holds the location's coefficients, then the log scale's, then ξ. The values are standardised, so
+A point holds the location's coefficients, then the log scale's, then those of the log of a factor on the
+whole variable, then ξ. A law without a shape keeps ξ at 0 by a penalty. The values are standardised, so
 all are of order 1. Arrays of points are (batch, m, parameters), and no row ever affects another.
 """
 
@@ -16,6 +17,7 @@ from xext_failure.estimators.margins.gev import terms
 from xext_failure.series.compile import Floats, helper, kernel
 
 Mask = NDArray[np.bool_]
+WITH_SHAPE, GUMBEL, NORMAL = range(3)
 
 
 class Data(NamedTuple):
@@ -23,6 +25,9 @@ class Data(NamedTuple):
     design: Floats  # (batch, n, parameters - 1): what each coefficient multiplies
     locations: int  # how many coefficients are the location's; 0 for the GPD
     weight: Floats  # (batch,): what each value is worth
+    law: int = WITH_SHAPE
+    factors: int = 0  # how many coefficients are the factor's
+    zero: Floats = np.empty(0)  # (batch,): the value that the factor leaves in place
 
 
 class Expansion(NamedTuple):
@@ -116,41 +121,57 @@ def solve(hessian: Floats, vector: Floats, wanted: Mask) -> Floats:
 
 
 @helper
+def _terms(z: float, xi: float, law: int, of_maxima: bool) -> tuple[float, float, float, float, float, float]:
+    if law == NORMAL:
+        return 0.5 * (z * z + np.log(2 * np.pi)), z, 0.0, 1.0, 0.0, 0.0
+    if law == GUMBEL:
+        return z + np.exp(-z), -np.expm1(-z), 0.0, np.exp(-z), 0.0, 0.0
+    return terms(z, xi, of_maxima)
+
+
+@helper
 def _evaluate(data: Data, cell: int, point: Floats, gradient: Floats, hessian: Floats) -> float:
     last, split, weight = point.size - 1, data.locations, data.weight[cell]
-    xi, total = point[last], 0.0
+    xi, total, first_factor = point[last], 0.0, last - data.factors
     if not xi > -1:
         return np.inf
     for j in range(point.size):
         gradient[j] = 0.0
         for k in range(point.size):
             hessian[j, k] = 0.0
+    if data.law != WITH_SHAPE:
+        total, gradient[last], hessian[last, last], xi = 0.5 * xi * xi, xi, 1.0, 0.0
     for i in range(data.values.shape[1]):
-        if np.isnan(data.values[cell, i]):
+        value, row = data.values[cell, i], data.design[cell, i]
+        if np.isnan(value):
             continue
-        row, mu, log_sigma = data.design[cell, i], 0.0, 0.0
+        mu = log_sigma = log_factor = size = 0.0
         for j in range(split):
             mu += row[j] * point[j]
-        for j in range(split, last):
+        for j in range(split, first_factor):
             log_sigma += row[j] * point[j]
+        for j in range(first_factor, last):
+            log_factor += row[j] * point[j]
         inverse = np.exp(-log_sigma)
-        z = (data.values[cell, i] - mu) * inverse
+        if data.factors:
+            value += (value - data.zero[cell]) * np.expm1(-log_factor)
+            size = (value - data.zero[cell]) * inverse
+        z = (value - mu) * inverse
         if not 1 + xi * z > 0:
             return np.inf
-        f, f_z, f_x, f_zz, f_zx, f_xx = terms(z, xi, split > 0)
-        total += weight * (f + log_sigma)
+        f, f_z, f_x, f_zz, f_zx, f_xx = _terms(z, xi, data.law, split > 0)
+        total += weight * (f + log_sigma + log_factor)
         gradient[last] += weight * f_x
         hessian[last, last] += weight * f_xx
-        mixed = f_z + z * f_zz
         for j in range(last):
             # Each coefficient lowers z at the rate of its column times `pull`.
-            column, pull = weight * row[j], inverse if j < split else z
+            column, pull = weight * row[j], inverse if j < split else z if j < first_factor else size
             gradient[j] += column * ((j >= split) - pull * f_z)
             hessian[last, j] -= column * pull * f_zx
             for k in range(j + 1):
-                hessian[j, k] += (
-                    column * row[k] * (inverse if k < split else z) * (inverse * f_zz if j < split else mixed)
-                )
+                other = inverse if k < split else z if k < first_factor else size
+                bend = other * (j >= split) if j < first_factor else size * (k >= split)  # of z
+                hessian[j, k] += column * row[k] * (pull * other * f_zz + bend * f_z)
     for j in range(point.size):
         for k in range(j):
             hessian[k, j] = hessian[j, k]

@@ -1,0 +1,172 @@
+"""The options that let a margin change with covariates, and the climates in which a call asks about it."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from xext_failure.api.climate import series
+from xext_failure.estimators.climate.annual import FAMILIES, AnnualMargin
+from xext_failure.estimators.climate.attribution import Event
+from xext_failure.estimators.climate.margin import ChangingMargin
+from xext_failure.estimators.climate.moved import MovedMargin
+from xext_failure.estimators.margins.model import Margin
+from xext_failure.grid.options.checks import along, for_each, numbers, one_of, refuse
+from xext_failure.grid.record import Record
+from xext_failure.option import Option
+from xext_failure.series.batches import Arrays
+from xext_failure.series.sample import Sample
+
+CovariateSeries = str | xr.DataArray | list[str | xr.DataArray] | Mapping[str, str | xr.DataArray] | None
+Climate = Mapping[str, Any] | None
+_IN_COORDINATES = {"at": None, "counterfactual": None}  # and so not in the attributes
+_ROLES = ("covariates", "scale_covariates")
+
+_series = partial(
+    Option,
+    kind="series",
+    type="str, DataArray, list or dict",
+    metavar="year|[NAME=]FILE:VARIABLE...",
+    section="Changing climate",
+)
+COVARIATES = (
+    _series(
+        "covariates",
+        help="Series with which the extremes change, such as the year or the global mean temperature.",
+        in_python='Give "year", the name of a coordinate or a named DataArray, a list of those, '
+        "or a mapping of names to DataArrays.",
+    ),
+    Option(
+        "trend",
+        "words",
+        "How the covariates act: shift moves the distribution, and scale multiplies it. By default the "
+        "tail may both move and stretch, and the methods gev, gumbel and normal shift.",
+        "A tuple gives each variable its own.",
+        type='{"auto", "shift", "scale"} or tuple',
+        metavar="shift|scale...",
+        words=("auto", "shift", "scale"),
+        section="Changing climate",
+    ),
+)
+SCALE_COVARIATES = _series(
+    "scale_covariates",
+    help="Series on which the log of the scale depends, for the methods gev, gumbel, normal and lognormal.",
+)
+AT = Option(
+    "at",
+    "settings",
+    "The value of each covariate at which to answer. A list adds a dimension to the result.",
+    'An example is `{"gmst": [1.2, 2]}`.',
+    type="dict",
+    metavar="NAME=VALUES...",
+    section="Changing climate",
+)
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """A margin with its covariates, if any, and the record that holds them after the data."""
+
+    margin: Margin
+    record: Record
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    given: Mapping[str, xr.DataArray] = field(default_factory=dict)
+    event: Event | None = None  # of an attribution
+
+    @classmethod
+    def of(cls, margin: Margin, record: Record, options: Mapping[str, Any]) -> "Covariates":
+        if not options.keys() & _ROLES:
+            refuse(options, ["trend"], "without covariates=")
+            return cls(margin, record)
+        data, count = series.labelled(record), len(record.signs)
+        trends = [
+            one_of("trend", one, COVARIATES[1].words)
+            for one in for_each("trend", options.get("trend", "auto"), count)
+        ]
+        if margin.name in FAMILIES:
+            trends = ["shift" if one == "auto" else one for one in trends]
+        else:
+            refuse(options, ["scale_covariates"], f"to method={margin.name!r}, only to {', '.join(FAMILIES)}")
+        if "scale" in trends:
+            refuse(options, ["scale_covariates"], "to trend='scale', under which the scale changes already")
+        location, scale = (
+            series.named(role, options[role], data, record) if role in options else {} for role in _ROLES
+        )
+        for name in location.keys() & scale.keys():
+            if not location[name].equals(scale[name]):
+                raise ValueError(f"two different covariates are called {name!r}: rename one")
+        settings = {
+            role: " ".join(named) for role, named in zip(_ROLES, (location, scale), strict=True) if named
+        }
+        settings["trend"] = " ".join(trends)
+        steps = [series.along_record(name, one, data, record) for name, one in (location | scale).items()]
+        return cls(
+            saved_margin(margin, settings),
+            series.extended(record, steps),
+            settings | _IN_COORDINATES,
+            location | scale,
+        )
+
+    @property
+    def prepare(self) -> Callable[[Sample, Arrays], Arrays] | None:
+        return self.event or self.margin.prepare if isinstance(self.margin, ChangingMargin) else None
+
+    def interval_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """A year is moved as a whole, so it must be resampled as a whole."""
+        if not isinstance(self.margin, MovedMargin) or options.get("ci") not in ("percentile", "normal"):
+            return dict(options)
+        if options.get("bootstrap", "years") != "years":
+            refuse(options, ["bootstrap"], "to this method with covariates, which resamples whole years")
+        return {**options, "bootstrap": "years"}
+
+
+def saved_margin(margin: Margin, attrs: Mapping[str, Any]) -> Margin:
+    """The margin with the covariates that a result's attributes name."""
+    location, scale = (tuple(attrs.get(role, "").split()) for role in _ROLES)
+    trends = tuple(attrs.get("trend", "shift").split())
+    if not location + scale:
+        return margin
+    if margin.name in FAMILIES and len(trends) == 1:
+        names = tuple(dict.fromkeys(location + scale))
+        return AnnualMargin(
+            margin.name, margin.options, names, location, scale, trends[0], 1, "trend" in attrs
+        )
+    return MovedMargin(margin.name, margin.options, location, trends)
+
+
+def asked_values(
+    margin: Margin, at: Any, time: Hashable = "time", argument: str = "at", *, complete: bool = True
+) -> tuple[dict[str, xr.DataArray], dict[str, xr.DataArray]]:
+    """The parameters that hold `at=` or its like, and the axes that they add to the answer."""
+    if not isinstance(margin, ChangingMargin):
+        refuse({argument: at}, [argument], "to a fit without covariates")
+        return {}, {}
+    names = margin.covariates
+    example = f"{argument}={{{', '.join(f'{name!r}: ...' for name in names)}}}"
+    if complete and not (isinstance(at, Mapping) and at.keys() == set(names)):
+        raise ValueError(f"the answer depends on the covariates: give each its value, as in {example}")
+    if not isinstance(at, Mapping) or at.keys() - set(names):
+        raise ValueError(f"{argument}= takes values of the covariates, by their names, as in {example}")
+    parameters = {}
+    axes: dict[str, xr.DataArray] = {}
+    for name in (name for name in names if name in at):
+        values = numbers(f"{argument}[{name!r}]", at[name])
+        if isinstance(values, xr.DataArray):
+            times = {"time", "year", time} & {*values.dims, *values.coords}
+            values = values.rename({old: f"{argument}_{old}" for old in times})
+        else:
+            which = "counterfactual " * (argument != "at")
+            values = along(
+                values, f"{argument}_{name}", {"long_name": f"{which}value of the covariate {name}"}
+            )
+        parameters[f"target_{argument}_{name}"] = values
+        axes |= {str(dim): values[dim] for dim in values.dims if str(dim).startswith(f"{argument}_")}
+    try:
+        xr.align(*parameters.values(), join="exact")
+    except ValueError:
+        raise ValueError(
+            f"the values in {argument}= have different labels: select the same ones from each"
+        ) from None
+    return parameters, axes

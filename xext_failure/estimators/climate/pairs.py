@@ -1,0 +1,144 @@
+"""A pair under a trend. It is fitted in the record's mean climate, and levels are moved to and from there.
+
+The dependence is the same in every climate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from xext_failure.estimators.climate.attribution import Event, climates, ratio_of
+from xext_failure.estimators.climate.moved import MovedMargin
+from xext_failure.estimators.climate.years import annual_means, flag_extrapolation
+from xext_failure.estimators.joint.events.failure import Failure
+from xext_failure.estimators.joint.model import PairModel
+from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.joint.storage import PairStatistic
+from xext_failure.estimators.margins.model import Margin
+from xext_failure.series.batches import Arrays, Estimator, Output
+from xext_failure.series.compile import Floats
+from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample, StatusOnly
+from xext_failure.series.status import NONSTATIONARY
+
+DEPENDENCE_CHECK = "dependence_p_value"
+_CLEAR_CHANGE = 0.001  # the p-value under which a cell is flagged
+
+
+@dataclass(frozen=True)
+class InClimate:
+    """A statistic in the climate of the parameters `target_at_<name>`."""
+
+    statistic: PairStatistic
+    margin: MovedMargin
+    signs: tuple[float, ...]
+
+    def __call__(self, cells: StatusOnly, model: PairModel, parameters: Arrays) -> Arrays:
+        keys = [f"target_at_{name}" for name in self.margin.covariates]
+        climate = {key: parameters[key].reshape(cells.size, 1) for key in keys}
+        flag_extrapolation(cells, model.x.fit, climate)
+        moves = [self.margin.move(marginal.fit, climate) for marginal in (model.x, model.y)]
+        levels = {}
+        if isinstance(self.statistic, Failure) and self.statistic.kind == "level":
+            levels = {v: parameters[f"target_{v}"].reshape(cells.size, -1) for v in (0, 1)}
+        there = {
+            f"target_{v}": self.signs[v] * moves[v].inverse(self.signs[v] * one) for v, one in levels.items()
+        }
+        found = self.statistic(cells, model, parameters | there)
+        for v, (suffix, sign) in enumerate(zip("xy", self.signs, strict=True)):
+            for name in found.keys() & {f"level_{suffix}", f"design_{suffix}"}:
+                found[name] = levels[v] if levels else sign * moves[v](sign * found[name])
+        return found
+
+
+@dataclass(frozen=True)
+class JointAttribution:
+    margin: MovedMargin
+    signs: tuple[float, ...]
+
+    def __call__(self, cells: StatusOnly, model: PairModel, parameters: Arrays) -> Arrays:
+        factual, counterfactual = climates(cells, self.margin, parameters)
+        failure = InClimate(Failure("level", self.signs), self.margin, self.signs)
+        now, then = (failure(cells, model, parameters | one) for one in (factual, counterfactual))
+        found = {f"factual_{name}": factual[f"target_at_{name}"] for name in self.margin.covariates}
+        favoured = np.zeros((cells.size, 1))
+        for suffix, marginal, sign in zip("xy", (model.x, model.y), self.signs, strict=True):
+            level, period = sign * now[f"level_{suffix}"], f"return_period_{suffix}"
+            rise = level - self.margin.carry(
+                level, *(self.margin.at(marginal.fit, one) for one in (factual, counterfactual))
+            )
+            favoured += np.sign(rise) * np.isinf(now[period])
+            found |= {
+                f"event_level_{suffix}": sign * level,
+                period: now[period],
+                f"{period}_counterfactual": then[period],
+                f"probability_ratio_{suffix}": ratio_of(cells, now[period], then[period], rise),
+                f"intensity_change_{suffix}": sign * rise,
+            }
+        period, other_period = now["joint_return_period"], then["joint_return_period"]
+        return found | {
+            "joint_return_period": period,
+            "joint_return_period_counterfactual": other_period,
+            "probability_ratio": ratio_of(cells, period, other_period, favoured),
+        }
+
+
+@dataclass(frozen=True)
+class SimultaneousEvent(Event):
+    """Takes the levels of the step of the year at which the less extreme of the two is most extreme."""
+
+    margin: MovedMargin
+
+    def __call__(self, sample: Sample, parameters: Arrays) -> Arrays:
+        found = super().__call__(sample, parameters)
+        if "target_event" not in parameters:
+            return found
+        year = self.blocks(sample, parameters).argmax(axis=1)[:, None]
+        start, end = (np.take_along_axis(sample.steps.year_edges, year + i, axis=1) for i in (0, 1))
+        places, rows = (
+            (sample.ranked(0).place, Pair(sample, parameters).partner.place),
+            np.arange(sample.steps.slot.shape[1]),
+        )
+        step = np.where((rows >= start) & (rows < end), np.maximum(*places), rows.size).argmin(axis=1)[
+            :, None
+        ]
+        climate = np.take_along_axis(self.margin.years(sample).covariates, year[:, None], axis=2)
+        for v, (place, sign) in enumerate(zip(places, self.signs, strict=True)):
+            position = np.minimum(np.take_along_axis(place, step, axis=1), rows.size - 1)
+            moved = np.take_along_axis(sample.ranked(v).top, position, axis=1)
+            found[f"target_{v}"] = sign * self.margin.trend(found, v).to(climate)(moved)[:, 0]
+        return found
+
+
+def checking_dependence(estimator: Estimator, margin: Margin) -> Estimator:
+    """Under a trend, add the test of whether the dependence changes too."""
+    if not isinstance(margin, MovedMargin):
+        return estimator
+    long_name = "p-value of a change in the dependence with the covariates"
+    outputs = {**estimator.outputs, DEPENDENCE_CHECK: Output(long_name, may_be_nan=True)}
+    return replace(estimator, function=partial(_checked, estimator.function, margin), outputs=outputs)
+
+
+def _checked(
+    function: Callable[[Sample, Arrays], Arrays], margin: MovedMargin, sample: Sample, parameters: Arrays
+) -> Arrays:
+    check = {} if isinstance(sample, Replicates) else {DEPENDENCE_CHECK: _p_value(sample, parameters, margin)}
+    return function(sample, parameters) | check
+
+
+def _p_value(sample: Sample, parameters: Arrays, margin: MovedMargin) -> Floats:
+    """Of the F test that the yearly covariance of the two variables' exceedances has no trend."""
+    pair, steps = Pair(sample, parameters), sample.steps
+    share = np.clip(steps.per_year**-0.5, 0.1, 0.5)[:, None]
+    valid, product = np.arange(steps.slot.shape[1]) < steps.count[:, None], sample.scratch("product")
+    product.fill(1.0)
+    for ranked in pair.ranked(0), pair.ranked(1):
+        above = valid & (ranked.place < np.minimum(share * steps.count[:, None], ranked.depth[:, None]))
+        product *= above - above.sum(axis=1, keepdims=True) / steps.count[:, None]
+    years = margin.years(sample)
+    slopes, residuals = years.regress(annual_means(product, steps, sample.status)[:, None])
+    p_value = years.p_value(slopes[:, 0], residuals[:, 0])
+    sample.flag(p_value < _CLEAR_CHANGE, NONSTATIONARY)
+    return p_value

@@ -1,0 +1,79 @@
+"""One estimate from several data sets and models (Otto et al. 2024, ASCMO 10, 159-171).
+
+Arrays have the sources along their last axis, and NaN for one that is missing. The two sides of an interval
+are kept apart throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xext_failure.series.compile import Floats
+
+_BISECTIONS = 50
+_OPEN_SIDE = 3.0  # an infinite limit is put this many times as far from the estimate as the finite one
+
+
+class Estimates(NamedTuple):
+    value: Floats
+    below: Floats  # the distance to the lower limit
+    above: Floats
+
+    @property
+    def count(self) -> Floats:
+        return np.isfinite(self.value).sum(axis=-1)
+
+    def mean(self, weights: Floats) -> "Estimates":
+        """The weighted mean of the values, and of the squares of the distances."""
+        share = weights / np.nansum(weights, axis=-1, keepdims=True)
+        missing = np.where(self.count > 0, 0, np.nan)
+        value, below, above = (
+            np.nansum(share * one, axis=-1) + missing for one in (self.value, self.below**2, self.above**2)
+        )
+        return Estimates(value, np.sqrt(below), np.sqrt(above))
+
+    def widened(self, by: Floats) -> "Estimates":
+        return Estimates(self.value, np.hypot(self.below, by), np.hypot(self.above, by))
+
+
+def made_finite(value: Floats, lower: Floats, upper: Floats) -> Estimates:
+    """An infinite estimate becomes the furthest finite number that any source gives."""
+    numbers = np.concatenate([value, lower, upper], axis=-1)
+    numbers = np.where(np.isfinite(numbers), numbers, np.nan)
+    value = np.clip(value, *(end.reduce(numbers, axis=-1, keepdims=True) for end in (np.fmin, np.fmax)))
+    below, above = value - lower, upper - value
+    below, above = (np.where(np.isinf(a), _OPEN_SIDE * b, a) for a, b in ((below, above), (above, below)))
+    usable = np.isfinite(below + above) & (below >= 0) & (above >= 0) & (below + above > 0)
+    return Estimates._make(np.where(usable, one, np.nan) for one in (value, below, above))
+
+
+def of_observations(sources: Estimates, z: float) -> Estimates:
+    """The data sets share their weather, so their errors do not shrink. Their scatter adds to them."""
+    count = sources.count
+    mean = Estimates._make(np.nansum(one, axis=-1) / count for one in sources)
+    variance = np.nansum((sources.value - mean.value[..., None]) ** 2, axis=-1) / np.maximum(count - 1, 1)
+    return mean.widened(z * np.sqrt(variance))
+
+
+def of_models(sources: Estimates, z: float) -> Estimates:
+    """Models that scatter by more than their own errors each get an error τ more (Paule and Mandel 1982)."""
+    variance = ((sources.below + sources.above) / (2 * z)) ** 2
+
+    def scatters(tau: Floats) -> Floats:
+        apart = sources.value - sources.mean(1 / (variance + tau**2)).value[..., None]
+        facing = np.where(apart > 0, sources.below, sources.above) / z
+        terms = np.where(apart == 0, 0, apart**2 / (facing**2 + tau**2))
+        return (np.nansum(terms, axis=-1) > sources.count - 1 + 1e-12)[..., None]
+
+    high = 2 * (np.fmax.reduce(sources.value, axis=-1) - np.fmin.reduce(sources.value, axis=-1))[..., None]
+    low = np.zeros_like(high)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        more = scatters(middle)
+        low, high = np.where(more, middle, low), np.where(more, high, middle)
+    return sources.widened(z * low).mean(1 / (variance + low**2))
+
+
+def of_both(observations: Estimates, models: Estimates) -> Estimates:
+    both = Estimates._make(np.stack(pair, axis=-1) for pair in zip(observations, models, strict=True))
+    return both.mean(1 / (both.below + both.above) ** 2)
