@@ -8,6 +8,7 @@ import xarray as xr
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
 from xext_failure.api.public import options_of
 from xext_failure.cli.flags import RUNNING, VAR, VARS
+from xext_failure.cli.preparing import PREPARING
 from xext_failure.option import Option
 
 ONE, PAIR, SEVERAL = ("var",), ("x", "y"), ("vars",)
@@ -31,7 +32,7 @@ class Command:
     @property
     def flags(self) -> dict[str, Option]:
         naming = [flag for flag in (VAR, VARS) if flag.name in self.variables]
-        flags = (*naming, *options_of(self.function).values(), *RUNNING)
+        flags = (*naming, *options_of(self.function).values(), *PREPARING, *RUNNING)
         return {flag.name: flag for flag in flags if flag.kind != "python"}
 
 

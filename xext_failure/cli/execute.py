@@ -11,8 +11,10 @@ import xarray as xr
 
 from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
+from xext_failure.cli.preparing import PREPARING, preparation
 from xext_failure.cli.summary import count_by_status, few_numbers
 from xext_failure.cli.values import Field
+from xext_failure.grid.options.checks import refuse
 from xext_failure.io.fields import named_like, open_field, open_fit, open_series, series_names
 from xext_failure.io.formats import require
 from xext_failure.io.output import checked_output, checked_path, reserved, write
@@ -25,6 +27,7 @@ from xext_failure.runner.progress import Progress
 def execute(command: Command, arguments: dict[str, Any]) -> None:
     files = expand(arguments.pop("files"))
     running = {name: arguments.pop(name) for name in names_of(RUNNING) if name in arguments}
+    preparing = preparation({name: arguments.pop(name) for name in names_of(PREPARING) if name in arguments})
     named = {name: arguments.pop(name) for name in command.variables if name in arguments}
     quiet, picture = running.pop("quiet", False), running.pop("plot", None)
     overwrite = running.get("overwrite", False)
@@ -39,7 +42,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
 
     fit = open_fit(files[0]) if len(files) == 1 else None
     if fit is None:
-        names = _names(command, named, files, options.get("dim"))
+        names = _names(command, named, files, options.get("dim"), preparing)
         analysis = partial(_analyse, command=command, names=names, options=options)
         result = run(
             {"data": files, "future": future} if future else files,
@@ -48,9 +51,11 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
             dim=options.get("dim"),
             join="inner",
             progress=not quiet,
+            **preparing,
             **running,
         )
     else:
+        refuse(preparing, preparing, "to a saved fit, which no longer has the data")
         with reserved(output, overwrite), Progress(not quiet).announcing_compilation():
             result = _evaluate(fit, files[0], command, named, options)
             write(result, output, overwrite)
@@ -87,10 +92,17 @@ def _evaluate(
     return getattr(fit.xext, command.call)(**_fitted_to(fit, options)).compute()
 
 
-def _names(command: Command, named: Mapping[str, Any], files: list[Path], dim: str | None) -> list[str]:
+def _names(
+    command: Command,
+    named: Mapping[str, Any],
+    files: list[Path],
+    dim: str | None,
+    preparing: Mapping[str, Any],
+) -> list[str]:
     if len(named) == len(command.variables):
         return [name for value in named.values() for name in ([value] if isinstance(value, str) else value)]
-    known = series_names(files, dim)
+    how = preparing.get("how")
+    known = list(how if isinstance(how, dict) else preparing.get("derive") or series_names(files, dim))
     if command.variables == ONE and len(known) == 1:
         return known
     flags = " and ".join(map(spelled, command.variables))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 import dask.array
@@ -19,6 +20,8 @@ from xext_failure.io.formats import Source
 from xext_failure.io.grids import CommonGrid, Placement
 from xext_failure.io.joined import JoinedArray, Piece
 from xext_failure.io.paths import Paths, expand
+from xext_failure.io.prepare.files import prepared
+from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
 from xext_failure.io.scan import Contents, Holding, scan
 from xext_failure.io.time_join import Rows, join_times
 
@@ -33,6 +36,13 @@ def open_dataset(
     variables: str | Iterable[str] | None = None,
     dim: Hashable | None = None,
     join: Join = "outer",
+    derive: Formulas = None,
+    deaccumulate: Names = None,
+    resample: str | None = None,
+    how: ForEach = None,
+    max_missing: float | None = None,
+    stamps: ForEach = None,
+    select: Labels = None,
 ) -> xr.Dataset:
     """Open netCDF, Zarr and GRIB files, split by variable or time in any way, as one lazy Dataset.
 
@@ -49,6 +59,8 @@ def open_dataset(
         The time dimension, where neither its name nor its attributes show it.
     join
         "outer" keeps each variable's whole record, and "inner" the period that all of them cover.
+    derive, deaccumulate, resample, how, max_missing, stamps, select
+        As for `prepare`. They apply while the files are read, and a selection reads only what it needs.
 
     >>> import tempfile
     >>> days = xr.date_range("2000-01-01", periods=4)
@@ -58,8 +70,10 @@ def open_dataset(
     ...     open_dataset(folder).wind.values
     array([nan,  9.,  4.,  6.])
     """
-    archive = Archive.of(paths, variables=variables, dim=dim, join=join)
-    archive.check_overlaps()
+    recipe = Recipe.of(derive, deaccumulate, resample, how, max_missing, stamps, select)
+    archive = prepared(partial(Archive.of, paths, dim=dim), variables, join, recipe)
+    if recipe.is_empty:
+        archive.check_overlaps()
     return archive.dataset(
         {
             name: lazy(
@@ -94,7 +108,9 @@ class Archive:
         variables: str | Iterable[str] | None = None,
         dim: Hashable | None = None,
         join: Join = "outer",
+        uneven: bool = False,
     ) -> "Archive":
+        """With `uneven`, a variable's step may change from one file to the next."""
         wanted = [variables] if isinstance(variables, str) else None if variables is None else list(variables)
         sources = [Source.at(path) for path in expand(paths)]
         contents = scan(sources, wanted, dim)
@@ -102,7 +118,7 @@ class Archive:
         frame = xr.Dataset(attrs=_shared_attrs(contents.attrs))
         grid, records = CommonGrid(), {}
         if holdings:
-            time, rows = join_times(holdings, one_of("join", join, ("outer", "inner")))
+            time, rows = join_times(holdings, one_of("join", join, ("outer", "inner")), uneven)
             frame.coords[time.dims[0]] = time
             for name, each in holdings.items():
                 records[name] = _record(each, rows[name], time, grid)

@@ -14,7 +14,7 @@ from xext_failure.series.status import CLIPPED_TO_BOUND
 
 Floats = NDArray[np.float64]
 _SIDES = ("", "_lower", "_upper")
-_NOTABLE = 1e-6  # a relative change that is more than rounding
+_NOTABLE = 0.05  # a smaller relative change is well within the error of any fit
 
 
 def with_findings(result: xr.Dataset, each: Sequence[Averaged | None]) -> xr.Dataset:

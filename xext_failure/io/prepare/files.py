@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def prepared(opener: Callable[..., "Archive"], variables: Names, join: Any, recipe: Recipe) -> "Archive":
-    """`opener` takes the keywords `variables` and `join`, and gives those variables as they are stored."""
+    """`opener` takes the keywords `variables`, `join` and `uneven`, and gives the stored variables."""
     if recipe.is_empty:
         return opener(variables=variables, join=join)
     results = recipe.results(as_names("variables", variables))
@@ -28,7 +28,7 @@ def prepared(opener: Callable[..., "Archive"], variables: Names, join: Any, reci
 
     def opened(names: list[Any] | None, checked: list[Hashable]) -> tuple["Archive", Group]:
         stored = None if names is None else _stored(recipe, [*names, *checked])
-        archive = opener(variables=stored, join="outer" if is_inner else join)
+        archive = opener(variables=stored, join="outer" if is_inner else join, uneven=bool(recipe.rule))
         return archive, _group(archive, recipe, names)
 
     try:
