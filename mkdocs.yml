@@ -6,6 +6,22 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warn_missing_types: false}
+            # The options' entries are added to the docstrings when the package is imported.
+            force_inspection: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+            line_length: 90
 nav:
   - index.md
   - Guide:

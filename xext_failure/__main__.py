@@ -1,3 +1,4 @@
 from xext_failure.cli import main
 
-main(prog_name="xext-failure")
+if __name__ == "__main__":
+    main(prog_name="xext-failure")

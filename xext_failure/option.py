@@ -14,7 +14,7 @@ Kind = Literal[
     "either",  # a switch with a --no- form
     "values",  # numbers, or FILE:VARIABLE
     "words",
-    "durations",
+    "durations",  # whole numbers, or text such as 3D or DJF
     "series",  # words, or FILE:VARIABLE
     "settings",  # NAME=NUMBERS
     "paths",

@@ -37,6 +37,19 @@ def test_an_unknown_keyword_gets_the_nearest(grid):
         grid.rain.xext.return_level(10, nboot=20)
 
 
+@pytest.mark.parametrize(("season", "months"), [("DJF", [12, 1, 2]), ("ondjfm", [10, 11, 12, 1, 2, 3])])
+def test_a_season_by_its_initials(grid, season, months):
+    found, expected = (grid.wind.xext.return_level(10, months=one) for one in (season, months))
+    assert expected.return_level.notnull().any()
+    xr.testing.assert_equal(found, expected)
+
+
+@pytest.mark.parametrize("season", ["J", "DJM", "winter", ""])
+def test_other_words_are_no_season(grid, season):
+    with pytest.raises(ValueError, match="such as 'DJF'"):
+        grid.wind.xext.return_level(10, months=season)
+
+
 def test_ci_may_be_a_switch(grid):
     level = grid.wind.xext.return_level
     xr.testing.assert_identical(level(10, ci=True, n_boot=20), level(10, ci="percentile", n_boot=20))

@@ -25,6 +25,12 @@ def public(*options: Option) -> Callable[[Call], Call]:
 
     def decorate(call: Call) -> Call:
         signature = _with_keywords(inspect.signature(call), declared)
+        entries = [
+            _entry(declared[name], one) for name, one in signature.parameters.items() if name in declared
+        ]
+        before, returns, after = (inspect.getdoc(call) or "").partition(f"\n{_RETURNS}")
+        call.__doc__ = before + "".join(entries) + returns + after
+        call.__signature__ = signature  # type: ignore[attr-defined]
 
         @wraps(call)
         def checked(*args: Any, **kwargs: Any) -> Any:
@@ -33,12 +39,6 @@ def public(*options: Option) -> Callable[[Call], Call]:
             warn_if_all_failed(result)
             return result
 
-        entries = [
-            _entry(declared[name], one) for name, one in signature.parameters.items() if name in declared
-        ]
-        before, returns, after = (inspect.getdoc(call) or "").partition(f"\n{_RETURNS}")
-        checked.__doc__ = before + "".join(entries) + returns + after
-        checked.__signature__ = signature  # type: ignore[attr-defined]
         _DECLARED[checked] = declared
         return cast(Call, checked)
 

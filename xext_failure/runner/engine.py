@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.grid.failures import warn_if_all_failed
 from xext_failure.io.archive import Archive, Join
 from xext_failure.io.output import checked_output, reserved
 from xext_failure.io.paths import PathLike, Paths, expand
@@ -73,6 +74,13 @@ def run(
     progress
         Report on standard error.
 
+    Returns
+    -------
+    Dataset
+        The computed result of `analysis`.
+
+    Examples
+    --------
     >>> import tempfile
     >>> from xext_failure import simulate
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -104,7 +112,9 @@ def run(
         ):
             crew.expect([folder])
             job = Job(inputs, analysis, sketch, crew, folder, target, restart, report)
-            return job.finish(job.compute_tiles(), overwrite)
+            result = job.finish(job.compute_tiles(), overwrite)
+    warn_if_all_failed(result)
+    return result
 
 
 def _by_keyword(analysis: Analysis, keywords: list[str], *datasets: xr.Dataset) -> xr.Dataset:

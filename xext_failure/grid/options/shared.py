@@ -22,9 +22,9 @@ RECORD = (
     ),
     _record(
         "months",
-        "values",
-        "The months of the season to analyse, such as 12, 1 and 2. All months count by default.",
-        type="list of int",
+        "durations",
+        "The months of the season to analyse, such as DJF, or 12, 1 and 2. All months count by default.",
+        type="str or list of int",
         metavar="MONTH...",
         is_list=True,
     ),
@@ -89,6 +89,8 @@ INTERVAL = (
         "text",
         "Adds confidence limits, in variables that end in _lower and _upper. The forms percentile and normal "
         "use the bootstrap. The forms delta and profile use the likelihood of one variable's fit.",
+        "True means percentile.",
+        may_be_bare=True,
         words=("percentile", "normal", "delta", "profile"),
     ),
     CONFIDENCE,

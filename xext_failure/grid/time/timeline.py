@@ -281,10 +281,19 @@ def _obs_per_year(options: Mapping[str, Any]) -> float | None:
     return number("obs_per_year", options["obs_per_year"], 0) if "obs_per_year" in options else None
 
 
+def season_months(initials: str) -> list[int]:
+    """The months of a season such as "DJF", and none for any other text."""
+    first = (2 * MONTH_INITIALS).find(initials.upper()) if 2 <= len(initials) <= 12 else -1
+    return [(first + i) % 12 + 1 for i in range(len(initials))] if first >= 0 else []
+
+
 def _months(months: Any) -> list[int]:
-    return [
-        whole_number("each of months", month, 1, 12) for month in (months if is_several(months) else [months])
-    ]
+    found = []
+    for one in months if is_several(months) else [months]:
+        if isinstance(one, str) and not season_months(one):
+            raise ValueError(f"months= takes numbers, or the initials of a season such as 'DJF', not {one!r}")
+        found += season_months(one) if isinstance(one, str) else [whole_number("each of months", one, 1, 12)]
+    return found
 
 
 def _window(window: Any, step: Step | None, length: int, strict: bool = True) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xext_failure.grid.time.stamps import DAY, Step
-from xext_failure.grid.time.timeline import MONTH_INITIALS
+from xext_failure.grid.time.timeline import MONTH_INITIALS, season_months
 from xext_failure.io.prepare.axis import Axis, Seconds
 
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
@@ -35,10 +35,8 @@ class Rule:
     @classmethod
     def parse(cls, text: Any) -> "Rule":
         words = _ADJECTIVES.get(text, text) if isinstance(text, str) else ""
-        if 2 <= len(words) <= 12 and words.upper() in 2 * MONTH_INITIALS:
-            return cls(
-                text, months=len(words), every=12, first_month=(2 * MONTH_INITIALS).index(words.upper())
-            )
+        if season := season_months(words):
+            return cls(text, months=len(season), every=12, first_month=season[0] - 1)
         if found := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+?)s?(?:-([A-Z]{3}))?", words):
             count, unit, anchor = int(found[1] or 1), found[2], found[3]
             if unit in _SECONDS and not anchor:
