@@ -17,6 +17,7 @@ DEPTH = 0.25  # peaks are sought among this share of the steps
 _SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either side,
 _REACH_IN_SPELLS = 1.5  # and this many times the mean length of a spell of extreme steps
 _SPELL_STEPS = 3  # a year, which count as extreme for that
+_NEAR = 4  # steps
 _FEWEST_PEAKS = 3  # a year. With fewer they come once a season, and are no Poisson process
 
 
@@ -63,21 +64,34 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 
 
 @helper
-def _keep_peaks(rows: Ints, place: Ints, slot: Ints, reach: int) -> int:
-    """Move to the front the rows that top all others within reach, or are the first of their equals."""
-    kept, n = 0, place.size
-    for i in range(rows.size):
-        row = rows[i]
+def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: Ints) -> Ints:
+    """The rows among the top k that top all others within reach, or are the first of their equals."""
+    n, out = place.size, np.uint32(k)
+    for row in range(n):
+        left[row] = place[row]
+    # The nearest steps beat most rows, and whole vectors of them can be compared at once.
+    for apart in range(1, min(reach, _NEAR) + 1):
+        early, late, start, end, left_late = place[: n - apart], place[apart:], slot[:n], slot[apart:n], left[apart:]
+        for i in range(late.size):
+            beaten = (late[i] < early[i]) & (np.int32(end[i] - start[i]) <= np.int32(reach))
+            left[i] = out if beaten else left[i]
+        for i in range(late.size):
+            beaten = (early[i] <= late[i]) & (np.int32(end[i] - start[i]) <= np.int32(reach))
+            left_late[i] = out if beaten else left_late[i]
+    rows, kept = rows_in_top(left[:n], k, room), 0
+    if reach <= _NEAR:
+        return rows
+    for row in rows:
         own, beaten = place[row], False
-        for apart in range(1, reach + 1):
+        for apart in range(_NEAR + 1, reach + 1):
             before, after = max(row - apart, 0), min(row + apart, n - 1)
-            beaten |= (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
+            beaten = (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
             beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)
-            if apart > 2 and beaten:
+            if beaten:
                 break
         rows[kept] = row
         kept += not beaten
-    return kept
+    return rows[:kept]
 
 
 @helper
@@ -89,7 +103,7 @@ def _list_peaks(
     for i in range(tally.size):
         tally[i] = 0
     for row in rows:
-        tally[place[row]] += 1
+        tally[place[np.uint64(row)]] += 1
     total = 0
     for i in range(tally.size):
         tally[i], total = total, total + tally[i]
@@ -97,9 +111,9 @@ def _list_peaks(
     for row in rows:
         while row >= edges[current + 1]:
             current += 1
-        own = place[row]
-        x[tally[own]], at[tally[own]], year[tally[own]] = top[own], row, current
-        tally[own] += 1
+        own = place[np.uint64(row)]
+        to = tally[own]
+        x[to], at[to], year[to], tally[own] = top[own], row, current, to + 1
 
 
 @helper
@@ -138,7 +152,8 @@ def _spread_ties(falling: Floats, spread: Floats) -> None:
 
 @kernel
 def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: Ints) -> None:
-    room, tally = np.empty(values.shape[1] + SPARE, np.int64), np.empty(values.shape[1], np.int64)
+    room, tally = np.empty(values.shape[1] + SPARE, np.int64), np.empty(values.shape[1], np.uint32)
+    left = np.empty(values.shape[1], np.uint32)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
@@ -153,7 +168,7 @@ def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: 
             status[cell] |= HEAVY_TIES
         k = count_above(top, depth, top[min(int(DEPTH * n), depth - 1)])
         reach = _reach(place, slot, steps.per_year[cell], k, room)
-        count = _keep_peaks(rows_in_top(place, k, room), place, slot, reach)
+        count = _peak_rows(place, slot, k, reach, left, room).size
 
         squares = 0.0
         for j in range(exposure.size):
@@ -175,7 +190,7 @@ def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: 
         else:
             if events.threshold[cell] < top[min(k, depth - 1)]:
                 k = count_above(top, depth, events.threshold[cell])
-                count = _keep_peaks(rows_in_top(place, k, room), place, slot, reach)
+                count = _peak_rows(place, slot, k, reach, left, room).size
             _list_peaks(room[:count], place, top, edges, tally[:k], events, cell)
             events.room[cell] = max(steps.per_year[cell] / (2 * reach + 1), 1.1 * count / years)
         # A bound that most years reach, as rain does 0, leaves no tail to fit.

@@ -16,7 +16,7 @@ from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
 
 _PRIOR_ERROR = 0.12  # how far the prior may be off for a kind of weather
-_DRIFT_ERROR = 0.025  # how far the shape beyond the record may be from that within it
+_DRIFT_ERROR = 0.02  # how far the shape beyond the record may be from that within it
 
 
 class Summary(NamedTuple):
@@ -58,12 +58,14 @@ def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
     """The curve with the posterior mean of the shape, and the scale that suits it best."""
     sample, variable, found = summary
     xi, variance = _moments(found.evidence + borrowed + PRIORS[found.is_annual])
+    # What the prior moved the shape by is an error wherever the prior is wrong.
+    unseen = (xi - _moments(found.evidence + borrowed)[0]) ** 2 / 2 + _DRIFT_ERROR**2
     sample.flag((xi < SHAPES[2]) | (xi > SHAPES[-3]), SHAPE_AT_BOUND)
     uniform = getattr(sample, "uniform", None)
     if uniform is not None:
         # Resampling shows neither the error of the prior nor that of the curve, so each replicate draws them.
-        unseen = np.sqrt(np.minimum((variance / _PRIOR_ERROR) ** 2, variance) + _DRIFT_ERROR**2)
-        xi = xi + unseen * special.ndtri(np.clip(uniform * 1024.0**variable % 1, 1e-4, 1 - 1e-4))
+        spread = np.sqrt(np.minimum((variance / _PRIOR_ERROR) ** 2, variance) + unseen)
+        xi = xi + spread * special.ndtri(np.clip(uniform * 1024.0**variable % 1, 1e-4, 1 - 1e-4))
     xi = np.where(sample.status & FAILURES, np.nan, xi)
     slopes = np.exp(curve.log_slope(found.t, xi[:, None]))
     scale = (found.weight * found.slope / slopes).sum(axis=1) / found.weight.sum(axis=1)
@@ -71,7 +73,7 @@ def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
     fit = {
         "xi": xi,
         # A heavy tail's gaps grow with those under them, which the likelihood leaves out.
-        "xi_error": np.sqrt(variance * np.maximum(1 + xi, 1) ** 2 + _DRIFT_ERROR**2),
+        "xi_error": np.sqrt(variance * np.maximum(1 + xi, 1) ** 2 + unseen),
         "annual_location": found.lowest - scale * curve.height(found.lowest_t, xi),
         "annual_scale": scale,
         "dispersion": found.dispersion,

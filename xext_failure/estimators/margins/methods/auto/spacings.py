@@ -26,8 +26,10 @@ _SHARE_OF_PEAKS, _SHARE_OF_MAXIMA = 0.6, 0.9  # the rest belong to the body of t
 _BAND_MISFIT = 0.05  # no curve follows a real tail's slope more closely, however many events a band has
 _BAND_WORTH = 2.0  # the log-likelihood that must be gained for each band that is left out,
 _SPARSE, _SPARSE_COST = 0.6, 6.0  # and the further gain for keeping under so many events a year
-_DISPERSION_RATE = 3  # the yearly counts of so many events a year give the dispersion
+_LEAST_DISPERSION, _MOST_DISPERSION = 1e-3, 10.0
+_EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
+_SPARE = 4
 _T_STEP = 0.05
 _LOG_SLOPES = log_slope(STRAIGHT_BELOW + _T_STEP * np.arange(360)[:, None], SHAPES)
 
@@ -42,12 +44,11 @@ PRIORS = np.stack([_student(0.0, 0.16, 0.08, 2), _student(0.1, 0.22, 0.16, 5)])
 
 
 class _Tables(NamedTuple):
-    log_slopes: Floats  # (t, shape)
-    inverse_slopes: Floats
+    slopes: Floats  # (t, [1 / slope, log slope], shape)
     priors: Floats
 
 
-_TABLES = _Tables(_LOG_SLOPES, np.exp(-_LOG_SLOPES), PRIORS)
+_TABLES = _Tables(np.stack([np.exp(-_LOG_SLOPES), _LOG_SLOPES], axis=1), PRIORS)
 
 
 class Spacings(NamedTuple):
@@ -94,19 +95,45 @@ def _rarity(log_rank: float, years: float, room: float) -> float:
 
 
 @helper
-def _dispersion(counts: Floats, weights: Floats, exposure: Floats, years: float, room: float) -> float:
-    """a in variance = mean + a mean², of the yearly counts, less one standard error."""
-    total = squares = n = 0.0
-    for j in range(counts.size):
-        total += weights[j] * counts[j]
-    mean = total / years
-    for j in range(counts.size):
-        if exposure[j] > 0:
-            squares += weights[j] * (counts[j] - mean * exposure[j]) ** 2
-            n += weights[j]
-    if n < 3:
-        return 0.0
-    return max(squares / total * n / (n - 1) - 1 + mean / room - np.sqrt(2 / years), 0.0) / mean
+def _dispersion(first: Floats, weights: Floats, exposure: Floats, k: int, years: float, room: float) -> float:
+    """The a for which the rates log(1 + a Λ) / a of the annual maxima have the mean 1, as they must.
+
+    `first` is the rank of each year's greatest event, or 0 if that is not among the k that count.
+    """
+    reached = 0.0
+    for j in range(first.size):
+        reached += weights[j] * (first[j] > 0)
+        first[j] = np.exp(-_rarity(_digamma(first[j] if first[j] else float(k)), years, room))
+    a = _LEAST_DISPERSION
+    for _ in range(30):  # Newton's method, which rises to the root of a convex function
+        total = slope = 0.0
+        for j in range(first.size):
+            rate = np.log1p(a * first[j]) / a
+            total += weights[j] * exposure[j] * rate
+            slope += weights[j] * exposure[j] * (first[j] / (1 + a * first[j]) - rate) / a
+        step = (reached - total) / slope
+        if not step > _LEAST_DISPERSION:
+            break
+        a += step
+    return min(a, _MOST_DISPERSION) - _LEAST_DISPERSION
+
+
+@helper
+def _repeat(events: Events, cell: int, times: Ints, x: Floats, observed: Floats, first: Floats) -> None:
+    """List the greatest events, each as many times as its year counts, and rank each year's greatest."""
+    n, k = np.uint64(0), np.uint64(x.size - _SPARE)
+    for i in range(events.count[cell]):
+        year, value, raw = np.uint32(events.year[cell, i]), events.value[cell, i], events.observed[cell, i]
+        repeats = min(np.uint64(times[year]), k - n)
+        if first[year] == 0:
+            first[year] = n + (max(times[year], 1) + 1) / 2
+        for j in range(np.uint64(_SPARE)):  # writing these, whatever is needed, avoids an unpredictable branch
+            x[n + j], observed[n + j] = value, raw
+        for j in range(np.uint64(_SPARE), repeats):
+            x[n + j], observed[n + j] = value, raw
+        n += repeats
+        if n == k:
+            break
 
 
 @helper
@@ -129,41 +156,53 @@ def _fill_bands(x: Floats, years: float, room: float, ranks: Ints, found: Spacin
 
 
 @helper
+def _likelihood(total: float, sums: Floats, shape: int) -> float:
+    return -total * np.log(sums[0, shape] / total) - sums[1, shape]
+
+
+@helper
 def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spacings, row: int) -> int:
     """Fill in the evidence, and return the last band to fit. A band left out has a slope of its own."""
-    scales, logs, likelihood = sums[0], sums[1], sums[2]
     prior, evidence = tables.priors[found.is_annual[row]], found.evidence[row]
-    for k in range(scales.size):
-        scales[k] = logs[k] = 0.0
-    total, own_slopes, best, last = 0.0, 0.0, -np.inf, -1
+    total, own_slopes, best, last, kept, shape = 0.0, 0.0, -np.inf, -1, 0.0, _EXPONENTIAL
     for band in range(ranks.size):
         weight, slope = found.weight[row, band], found.slope[row, band] / found.slope[row, ranks.size - 1]
         total, own_slopes = total + weight, own_slopes + weight * np.log(slope) + _BAND_WORTH
-        place = min(max((found.t[row, band] - STRAIGHT_BELOW) / _T_STEP, 0.0), len(tables.log_slopes) - 2.0)
+        place = min(max((found.t[row, band] - STRAIGHT_BELOW) / _T_STEP, 0.0), len(tables.slopes) - 2.0)
         node, part = int(place), place - int(place)
-        for side in range(2):
-            share = weight * (part if side else 1 - part)
-            inverse, log = tables.inverse_slopes[node + side], tables.log_slopes[node + side]
-            for k in range(scales.size):
-                scales[k] += share * slope * inverse[k]
-                logs[k] += share * log[k]
+        for which in range(2):
+            before, now = sums[band, which], sums[band + 1, which]
+            under, over = tables.slopes[node, which], tables.slopes[node + 1, which]
+            factor = weight if which else weight * slope
+            for k in range(now.size):
+                now[k] = before[k] + factor * (under[k] + part * (over[k] - under[k]))
         if ranks[band] < fewest:
             continue
-        peak = score = -np.inf
-        for k in range(scales.size):
-            likelihood[k] = -total * np.log(scales[k] / total) - logs[k]
-            peak, score = max(peak, likelihood[k]), max(score, likelihood[k] + prior[k])
+        score = _likelihood(total, sums[band + 1], shape) + prior[shape]
+        for step in (1, -1):  # climb from the best shape of the band before
+            while 0 <= shape + step < prior.size:
+                beside = _likelihood(total, sums[band + 1], shape + step) + prior[shape + step]
+                if not beside > score:
+                    break
+                score, shape = beside, shape + step
         score += own_slopes - _SPARSE_COST * (ranks[band] < _SPARSE * found.n_years[row])
         if score > best:
-            best, last = score, band
-            for k in range(scales.size):
-                evidence[k] = likelihood[k] - peak
+            best, last, kept = score, band, total
+    if last >= 0:
+        peak = -np.inf
+        for k in range(evidence.size):
+            evidence[k] = _likelihood(kept, sums[last + 1], k)
+            peak = max(peak, evidence[k])
+        for k in range(evidence.size):
+            evidence[k] -= peak
     return last
 
 
 @kernel
 def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings, status: Ints) -> None:
-    ranks, sums, counts = np.empty(BANDS, np.int64), np.empty((3, SHAPES.size)), np.empty(weights.shape[1])
+    ranks, first = np.empty(BANDS, np.int64), np.empty(weights.shape[1])
+    sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
+    times = np.empty(weights.shape[1], np.int64)
     for row in range(status.size):
         if status[row] & FAILURES:
             continue
@@ -173,16 +212,18 @@ def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings
             events.exposure[cell],
             events.threshold[min(row, events.threshold.size - 1)],
         )
-        years = blocks = available = above = 0.0
+        years, blocks, available, above = 0.0, 0.0, 0, 0
         for j in range(weight.size):
-            years, blocks, counts[j] = (
+            years, blocks, first[j] = (
                 years + weight[j] * exposure[j],
                 blocks + weight[j] * (exposure[j] > 0),
                 0,
             )
+            times[j] = weight[j]
         for i in range(events.count[cell]):
-            available += weight[year[i]]
-            above += weight[year[i]] * (events.observed[cell, i] > given)
+            available += times[np.uint32(year[i])]
+        for i in range(count_above(events.observed[cell], events.count[cell], given)):
+            above += times[year[i]]
         if events.is_annual[cell]:
             room, most = blocks / years, min(_SHARE_OF_MAXIMA * blocks, available)
         else:
@@ -195,14 +236,11 @@ def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings
             status[row] |= TOO_FEW_EXTREMES
             continue
 
-        x, observed, n, i = np.empty(k), np.empty(k), 0, 0
-        while n < k:
-            counts[year[i]] += n < _DISPERSION_RATE * years
-            for _ in range(min(int(weight[year[i]]), k - n)):
-                x[n], observed[n] = events.value[cell, i], events.observed[cell, i]
-                n += 1
-            i += 1
-        bands = _fill_bands(x, years, room, ranks, found, row)
+        x, observed = np.empty(k + _SPARE), np.empty(k + _SPARE)
+        _repeat(events, cell, times, x, observed, first)
+        bands = _fill_bands(x[:k], years, room, ranks, found, row)
+        if not events.is_annual[cell]:
+            found.dispersion[row] = _dispersion(first, weight, exposure, k, years, room)
         last = _weigh(ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, sums, found, row)
         if last >= 0:
             k = ranks[last]
@@ -218,5 +256,3 @@ def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings
         for band in range(last + 1, bands):
             found.gaps[row, band] = found.weight[row, band] = 0
         found.lowest[row], found.lowest_t[row] = x[k - 1], _rarity(_digamma(float(k)), years, room)
-        if not events.is_annual[cell]:
-            found.dispersion[row] = _dispersion(counts, weight, exposure, years, room)
