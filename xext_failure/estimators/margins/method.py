@@ -87,6 +87,7 @@ class MarginMethod:
     options: tuple[Option, ...] = ()  # its own
     likelihood: Callable[..., Likelihood] | None = None  # (sample, fit, **options), for variable 0
     mirror: Callable[[Fit, Fit], Fit] | None = None  # (fit, replicate) -> the fit with the opposite error
+    mirrored_share: float = 1.0  # of the replicates. The rest guard the limit that mirroring draws in too far
     # (columns, (..., 3) standard errors of level, slope and shape) -> the fit that lies so far away
     displaced: Callable[[Fit, Floats], Fit] | None = None
     default_quantile: float | None = DEFAULT_QUANTILE  # of its threshold; None if it chooses its own

@@ -15,6 +15,7 @@ from xext_failure.series.resampling import Replicates
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
 
 _HIGHER = (0.4, 0.2)  # shares of the exceedances: the 0.95 quantile is joined by 0.98 and 0.99
+_SHUFFLE = 2.0**20  # takes digits of the spare draw that decide nothing else
 _FEWEST = 30  # values that a higher threshold must leave to fit
 
 
@@ -34,7 +35,9 @@ def mirrored_fit(
     if varies:
         parameters = {**parameters, f"threshold_{variable}": orders[turn]}
     fit = {name: values[turn] for name, values in fits.items()}
-    return mirror(fit, margin.fit(replicates, variable, parameters))
+    plain = margin.fit(replicates, variable, parameters)
+    mirrored = replicates.uniform * _SHUFFLE % 1 < margin.method.mirrored_share
+    return {name: np.where(mirrored, values, plain[name]) for name, values in mirror(fit, plain).items()}
 
 
 def _original_fits(

@@ -23,6 +23,7 @@ METHOD = MarginMethod(
     ),
     likelihood=errors.likelihood,
     mirror=errors.mirror,
+    mirrored_share=2 / 3,
     default_quantile=None,
     depth=DEPTH,
     displaced=errors.displaced,

@@ -14,12 +14,14 @@ from xext_failure.estimators.margins.uncertainty.likelihood import Data, Expansi
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample
 
+_MISFIT = 0.25  # the variance of t, in a year of data, that comes of the dispersion and of the curve's form
+
 
 def displaced(fit: Fit, errors: Floats) -> Fit:
     """The fit that lies so many standard errors away, along the last axis of `errors`."""
     count, years, xi = fit["n_clusters"], fit["n_years"], fit["xi"]
     t, crowding = np.log(years / count), fit["dispersion"] / years
-    shift = errors[..., 0] * np.sqrt(1 / count + crowding) * np.exp(curve.log_slope(t, xi))
+    shift = errors[..., 0] * np.sqrt(1 / count + crowding + _MISFIT / years) * np.exp(curve.log_slope(t, xi))
     level = fit["annual_location"] + fit["annual_scale"] * (curve.height(t, xi) + shift)
     stretch = errors[..., 1] * np.maximum(1 + xi, 1) * np.sqrt(1 / count + crowding / 4)
     shape = xi + errors[..., 2] * fit["xi_error"]
@@ -52,4 +54,5 @@ def mirror(fit: Fit, replicate: Fit) -> Fit:
         "annual_location": 2 * fit["annual_location"] - replicate["annual_location"],
         "annual_scale": fit["annual_scale"] ** 2 / replicate["annual_scale"],
         "xi": 2 * fit["xi"] - replicate["xi"],
+        "dispersion": np.maximum(2 * fit["dispersion"] - replicate["dispersion"], 0),
     }

@@ -31,27 +31,33 @@ class Summary(NamedTuple):
 
 
 def summarise(sample: Sample, variable: int, threshold: Threshold) -> Summary:
-    if isinstance(sample, Replicates) and (weights := sample.year_weights) is not None:
-        events = _original_events(sample, variable, threshold)
-    else:
-        events = events_of(sample, variable, threshold)
-        weights = np.ones(events.exposure.shape)
-    return Summary(sample, variable, spacings.summarise(events, weights, sample.status))
+    if isinstance(sample, Replicates):
+        return Summary(sample, variable, _of_replicates(sample, variable, threshold))
+    events = events_of(sample, variable, threshold)
+    return Summary(sample, variable, spacings.summarise(events, np.ones(events.exposure.shape), sample.status))
 
 
-def _original_events(replicates: Replicates, variable: int, threshold: Threshold) -> Events:
-    """A replicate of whole years has the record's own events, each as often as its year was drawn."""
+def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) -> Spacings:
+    """They keep the record's threshold, since their repeated events would pass for a change in the tail."""
     order = None if threshold.order is None else threshold.order.min(keepdims=True)
     lowest = Threshold(order, None if threshold.value is None else threshold.value[:1])
     key = ("events", variable, None if order is None else order.item())
-    events = replicates.once(key, lambda: events_of(replicates.original(), variable, lowest))
-    if threshold.order is None:
-        return events._replace(threshold=events.threshold.repeat(replicates.size))
-    ranked = replicates.original().ranked(variable)
-    orders, which = np.unique(threshold.order, return_inverse=True)
-    return events._replace(
-        threshold=np.concatenate([quantile(ranked, one) for one in orders[:, None]])[which]
-    )
+    events, level = replicates.once(key, lambda: _events_and_threshold(replicates.original(), variable, lowest))
+    levels = level.repeat(replicates.size)
+    if threshold.order is not None:
+        ranked = replicates.original().ranked(variable)
+        orders, which = np.unique(threshold.order, return_inverse=True)
+        levels = np.concatenate([quantile(ranked, one) for one in orders[:, None]])[which]
+    # A replicate of whole years has the record's own events, each as often as its year was drawn.
+    if (weights := replicates.year_weights) is None:
+        events = events_of(replicates, variable, Threshold(value=levels))
+        weights = np.ones(events.exposure.shape)
+    return spacings.summarise(events._replace(threshold=levels), weights, replicates.status, tops_up=True)
+
+
+def _events_and_threshold(record: Sample, variable: int, threshold: Threshold) -> tuple[Events, Floats]:
+    events = events_of(record, variable, threshold)
+    return events, spacings.summarise(events, np.ones(events.exposure.shape), record.status).threshold
 
 
 def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:

@@ -68,8 +68,11 @@ class Spacings(NamedTuple):
     is_annual: Ints
 
 
-def summarise(events: Events, weights: Floats, status: Ints) -> Spacings:
-    """Each year counts as often as its whole `weights` say. One series of events may serve every row."""
+def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = False) -> Spacings:
+    """Each year counts as often as its whole `weights` say. One series of events may serve every row.
+
+    With `tops_up`, a given threshold that leaves too few events is lowered.
+    """
     size = status.size
     found = Spacings(
         np.zeros((size, SHAPES.size)),
@@ -78,7 +81,7 @@ def summarise(events: Events, weights: Floats, status: Ints) -> Spacings:
         *np.zeros((3, size)),
         events.is_annual * np.ones(size, np.int64),
     )
-    _summarise(events, weights, _TABLES, found, status)
+    _summarise(events, weights, tops_up, _TABLES, found, status)
     return found
 
 
@@ -199,7 +202,7 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
 
 
 @kernel
-def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings, status: Ints) -> None:
+def _summarise(events: Events, weights: Floats, tops_up: bool, tables: _Tables, found: Spacings, status: Ints) -> None:
     ranks, first = np.empty(BANDS, np.int64), np.empty(weights.shape[1])
     sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
     times = np.empty(weights.shape[1], np.int64)
@@ -229,6 +232,8 @@ def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings
         else:
             room = max(events.room[cell], 1.05 * available / years)
             most = min(_PEAKS_IN_40_YEARS * (years / 40) ** 0.75, _SHARE_OF_PEAKS * available)
+        if tops_up and above < FEWEST_EXTREMES:
+            above, given = min(available, FEWEST_EXTREMES), -np.inf
         k = int(max(most + 1e-6, min(available, FEWEST_EXTREMES)) if np.isnan(given) else above)
         found.n_years[row] = years
         if k < FEWEST_EXTREMES:
@@ -244,7 +249,7 @@ def _summarise(events: Events, weights: Floats, tables: _Tables, found: Spacings
         last = _weigh(ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, sums, found, row)
         if last >= 0:
             k = ranks[last]
-            found.threshold[row] = observed[k - 1] if np.isnan(given) else given
+            found.threshold[row] = given if np.isfinite(given) else observed[k - 1]
             found.n_clusters[row] = count_above(observed, k, found.threshold[row])
             if has_heavy_ties(observed[:k]):
                 status[row] |= HEAVY_TIES
