@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from xext_failure.estimators.margins import gpd, peaks, pooled_shape
+from xext_failure.estimators.margins.dry import flag_dry
 from xext_failure.estimators.margins.method import (
     Fit,
     MarginMethod,
@@ -17,6 +18,7 @@ from xext_failure.estimators.margins.method import (
 from xext_failure.estimators.margins.uncertainty.likelihood import Likelihood
 from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence
 from xext_failure.series.compile import Floats
+from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 
 
@@ -31,6 +33,8 @@ def _fit_peaks(
 ) -> Fit:
     level, steps = threshold.level(sample, variable, decluster=decluster), sample.steps
     table = peaks.fit(sample.ranked(variable), steps.slot, level, decluster, sample.status)
+    if not isinstance(sample, Replicates):
+        flag_dry(sample.values(variable), sample.ranked(variable), level, sample.status)
     if loan is not None:
         excesses = peaks.excesses(sample.ranked(variable), steps.slot, level, decluster, sample.status)
         pooled_shape.refit_gpd(excesses, loan.blend(table[1], loan.values[:, 0]), table, sample.status)

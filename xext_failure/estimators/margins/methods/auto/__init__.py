@@ -23,7 +23,7 @@ METHOD = MarginMethod(
     ),
     likelihood=errors.likelihood,
     mirror=errors.mirror,
-    mirrored_share=2 / 3,
+    mirrored_share=0.5,
     default_quantile=None,
     depth=DEPTH,
     displaced=errors.displaced,

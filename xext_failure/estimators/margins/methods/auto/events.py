@@ -71,7 +71,13 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: In
         left[row] = place[row]
     # The nearest steps beat most rows, and whole vectors of them can be compared at once.
     for apart in range(1, min(reach, _NEAR) + 1):
-        early, late, start, end, left_late = place[: n - apart], place[apart:], slot[:n], slot[apart:n], left[apart:]
+        early, late, start, end, left_late = (
+            place[: n - apart],
+            place[apart:],
+            slot[:n],
+            slot[apart:n],
+            left[apart:],
+        )
         for i in range(late.size):
             beaten = (late[i] < early[i]) & (np.int32(end[i] - start[i]) <= np.int32(reach))
             left[i] = out if beaten else left[i]

@@ -34,7 +34,9 @@ def summarise(sample: Sample, variable: int, threshold: Threshold) -> Summary:
     if isinstance(sample, Replicates):
         return Summary(sample, variable, _of_replicates(sample, variable, threshold))
     events = events_of(sample, variable, threshold)
-    return Summary(sample, variable, spacings.summarise(events, np.ones(events.exposure.shape), sample.status))
+    return Summary(
+        sample, variable, spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
+    )
 
 
 def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) -> Spacings:
@@ -42,7 +44,9 @@ def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) 
     order = None if threshold.order is None else threshold.order.min(keepdims=True)
     lowest = Threshold(order, None if threshold.value is None else threshold.value[:1])
     key = ("events", variable, None if order is None else order.item())
-    events, level = replicates.once(key, lambda: _events_and_threshold(replicates.original(), variable, lowest))
+    events, level = replicates.once(
+        key, lambda: _events_and_threshold(replicates.original(), variable, lowest)
+    )
     levels = level.repeat(replicates.size)
     if threshold.order is not None:
         ranked = replicates.original().ranked(variable)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
+from xext_failure.estimators.margins.methods.auto.crowding import crowding
 from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, log_slope
 from xext_failure.estimators.margins.methods.auto.events import Events
 from xext_failure.estimators.margins.peaks import has_heavy_ties
@@ -26,7 +27,6 @@ _SHARE_OF_PEAKS, _SHARE_OF_MAXIMA = 0.6, 0.9  # the rest belong to the body of t
 _BAND_MISFIT = 0.05  # no curve follows a real tail's slope more closely, however many events a band has
 _BAND_WORTH = 2.0  # the log-likelihood that must be gained for each band that is left out,
 _SPARSE, _SPARSE_COST = 0.6, 6.0  # and the further gain for keeping under so many events a year
-_LEAST_DISPERSION, _MOST_DISPERSION = 1e-3, 10.0
 _EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
 _SPARE = 4
@@ -98,30 +98,6 @@ def _rarity(log_rank: float, years: float, room: float) -> float:
 
 
 @helper
-def _dispersion(first: Floats, weights: Floats, exposure: Floats, k: int, years: float, room: float) -> float:
-    """The a for which the rates log(1 + a Λ) / a of the annual maxima have the mean 1, as they must.
-
-    `first` is the rank of each year's greatest event, or 0 if that is not among the k that count.
-    """
-    reached = 0.0
-    for j in range(first.size):
-        reached += weights[j] * (first[j] > 0)
-        first[j] = np.exp(-_rarity(_digamma(first[j] if first[j] else float(k)), years, room))
-    a = _LEAST_DISPERSION
-    for _ in range(30):  # Newton's method, which rises to the root of a convex function
-        total = slope = 0.0
-        for j in range(first.size):
-            rate = np.log1p(a * first[j]) / a
-            total += weights[j] * exposure[j] * rate
-            slope += weights[j] * exposure[j] * (first[j] / (1 + a * first[j]) - rate) / a
-        step = (reached - total) / slope
-        if not step > _LEAST_DISPERSION:
-            break
-        a += step
-    return min(a, _MOST_DISPERSION) - _LEAST_DISPERSION
-
-
-@helper
 def _repeat(events: Events, cell: int, times: Ints, x: Floats, observed: Floats, first: Floats) -> None:
     """List the greatest events, each as many times as its year counts, and rank each year's greatest."""
     n, k = np.uint64(0), np.uint64(x.size - _SPARE)
@@ -130,7 +106,9 @@ def _repeat(events: Events, cell: int, times: Ints, x: Floats, observed: Floats,
         repeats = min(np.uint64(times[year]), k - n)
         if first[year] == 0:
             first[year] = n + (max(times[year], 1) + 1) / 2
-        for j in range(np.uint64(_SPARE)):  # writing these, whatever is needed, avoids an unpredictable branch
+        for j in range(
+            np.uint64(_SPARE)
+        ):  # writing these, whatever is needed, avoids an unpredictable branch
             x[n + j], observed[n + j] = value, raw
         for j in range(np.uint64(_SPARE), repeats):
             x[n + j], observed[n + j] = value, raw
@@ -202,7 +180,9 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
 
 
 @kernel
-def _summarise(events: Events, weights: Floats, tops_up: bool, tables: _Tables, found: Spacings, status: Ints) -> None:
+def _summarise(
+    events: Events, weights: Floats, tops_up: bool, tables: _Tables, found: Spacings, status: Ints
+) -> None:
     ranks, first = np.empty(BANDS, np.int64), np.empty(weights.shape[1])
     sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
     times = np.empty(weights.shape[1], np.int64)
@@ -243,9 +223,13 @@ def _summarise(events: Events, weights: Floats, tops_up: bool, tables: _Tables, 
 
         x, observed = np.empty(k + _SPARE), np.empty(k + _SPARE)
         _repeat(events, cell, times, x, observed, first)
-        bands = _fill_bands(x[:k], years, room, ranks, found, row)
         if not events.is_annual[cell]:
-            found.dispersion[row] = _dispersion(first, weight, exposure, k, years, room)
+            for j in range(first.size):
+                peaks = np.exp(-_rarity(_digamma(first[j] if first[j] else float(k)), years, room))
+                first[j] = peaks if first[j] else -peaks
+            share, found.dispersion[row] = crowding(first, weight, exposure, years)
+            years, room = years / share, room * share  # which multiplies every rate by the share
+        bands = _fill_bands(x[:k], years, room, ranks, found, row)
         last = _weigh(ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, sums, found, row)
         if last >= 0:
             k = ranks[last]

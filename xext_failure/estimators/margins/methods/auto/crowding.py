@@ -1,0 +1,51 @@
+"""How events crowd into some years, so that the curve's rates agree with the record's own annual maxima.
+
+Of Λ peaks a year, a share θ are separate events, and their number varies between years with the dispersion a.
+The yearly rate is then λ = log(1 + a θ Λ) / a. At a year's maximum, λ must be standard exponential.
+"""
+
+import numpy as np
+
+from xext_failure.series.compile import Floats, helper
+
+_LEAST, _MOST = 1e-3, 10.0  # dispersion
+_RARE = 0.5  # the λ under which annual maxima speak for θ
+_SHARE_ERROR = 0.6  # of log θ, in a record of one year
+
+
+@helper
+def _dispersion(peaks: Floats, weights: Floats, exposure: Floats, share: float, a: float) -> float:
+    """The a that gives λ the mean 1, by Newton's method, which rises to the root of a convex function."""
+    for _ in range(30):
+        excess = slope = 0.0
+        for j in range(peaks.size):
+            events = share * abs(peaks[j])
+            rate = np.log1p(a * events) / a
+            excess += weights[j] * (exposure[j] * rate - (peaks[j] > 0))
+            slope += weights[j] * exposure[j] * (events / (1 + a * events) - rate) / a
+        step = -excess / slope
+        if not step > _LEAST or a > _MOST:
+            break
+        a += step
+    return min(a, _MOST)
+
+
+@helper
+def crowding(peaks: Floats, weights: Floats, exposure: Floats, years: float) -> tuple[float, float]:
+    """θ and a, from the Λ of each year's maximum, or minus that of the threshold in a year that is under it.
+
+    θ stays 1 unless the rare maxima are too few by more than a standard error.
+    """
+    share, a = 1.0, _LEAST
+    for _ in range(20):
+        a = _dispersion(peaks, weights, exposure, share, _LEAST)
+        seen = expected = 0.0
+        for j in range(peaks.size):
+            rate = np.log1p(a * share * abs(peaks[j])) / a
+            seen += weights[j] * (peaks[j] > 0 and rate < _RARE)
+            expected += weights[j] * exposure[j] * min(rate, _RARE)
+        ratio = seen / expected * np.exp(_SHARE_ERROR / np.sqrt(years))
+        if not 0 < ratio < 0.995 or a == _LEAST:
+            break
+        share *= ratio
+    return share, a - _LEAST
