@@ -15,6 +15,7 @@ from xext_failure.api.methods import (
     dependence_of,
     margin_of,
 )
+from xext_failure.api.trend_caution import with_trend_caution
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
@@ -149,7 +150,11 @@ class PairData:
         function = partial(
             _fit_and_evaluate, margin=self.margin, dependence=self.dependence, statistic=statistic
         )
-        result = self.map(Estimator(function, outputs, depth, interval), {**thresholds, **targets}, axes)
+        result = self.map(
+            with_trend_caution(Estimator(function, outputs, depth, interval), record),
+            {**thresholds, **targets},
+            axes,
+        )
         settings |= {
             **self.options,
             **self.margin.options,

@@ -9,7 +9,7 @@ from scipy import special
 
 from xext_failure.estimators.checks import goodness, serial
 from xext_failure.estimators.checks.residuals import Residuals
-from xext_failure.estimators.checks.trend import trend
+from xext_failure.estimators.checks.trend import COMPLETE_YEAR, trend
 from xext_failure.estimators.margins import gev, peaks
 from xext_failure.estimators.margins.method import Fit, columns, rate_of_period
 from xext_failure.estimators.margins.model import Margin
@@ -17,8 +17,6 @@ from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, NONSTATIONARY, SHORT_RECORD
-
-_COMPLETE_YEAR = 0.8
 
 
 def _unless_failed(sample: Sample, values: Floats) -> Floats:
@@ -82,7 +80,7 @@ def diagnose(sample: Sample, parameters: Arrays, settings: Settings) -> Arrays:
     tests |= goodness.tests(checked.family, own.standard() if own else falling, count)
 
     threshold = _unless_failed(sample, fit.get("threshold", np.full(sample.size, np.inf)))
-    coverage = margin.options.get("min_coverage", _COMPLETE_YEAR)
+    coverage = margin.options.get("min_coverage", COMPLETE_YEAR)
     t, p, slope = trend(sample.values(0), sample.steps, threshold, coverage, settings.members)
     tests["trend"] = t, p
     sample.flag(p <= settings.significance, NONSTATIONARY)

@@ -5,9 +5,15 @@ from scipy import special
 
 from xext_failure.series.compile import Floats, helper, kernel
 from xext_failure.series.loading import Steps
-from xext_failure.series.ranking import select
+from xext_failure.series.ranking import quantile, select
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import FAILURES, NONSTATIONARY
 
 FEWEST_YEARS = 8
+COMPLETE_YEAR = 0.8
+_EXTREME = 0.95  # the quantile above which a strong trend's steps are counted
+_FALSE_ALARMS = 0.01  # the share of steady cells that are said to have a strong trend
+_STRONG = 0.2  # the least correlation with time. In a long record, one that changes no level is significant
 
 
 @helper
@@ -30,7 +36,9 @@ def _sen_slope(x: Floats, time: Floats) -> float:
 
 
 @kernel
-def _correlations(values: Floats, steps: Steps, threshold: Floats, coverage: float, period: int) -> Floats:
+def _correlations(
+    values: Floats, steps: Steps, threshold: Floats, coverage: float, period: int, sen: bool
+) -> Floats:
     """Rows: the correlation of the years' scores with time, their number, and Sen's slope of the maxima."""
     result = np.full((3, threshold.size), np.nan)
     room = np.empty((4, steps.year_edges.shape[1]))
@@ -60,7 +68,7 @@ def _correlations(values: Floats, steps: Steps, threshold: Floats, coverage: flo
             since = time[i] - mean_time / n
             cross, scores, times = cross + since * score[i], scores + score[i] ** 2, times + since**2
         result[0, cell] = cross / np.sqrt(scores * times) if scores else 0.0
-        result[1, cell], result[2, cell] = n, _sen_slope(maxima[:n], time[:n])
+        result[1, cell], result[2, cell] = n, _sen_slope(maxima[:n], time[:n]) if sen else np.nan
     return result
 
 
@@ -72,6 +80,27 @@ def trend(
     A year's score is the rank of its maximum plus the rank of its share of steps above the threshold.
     Pooled members each start again at the first year.
     """
-    r, years, slope = _correlations(values, steps, threshold, coverage, steps.year_edges.shape[1] // members)
+    r, years, slope = _correlations(
+        values, steps, threshold, coverage, steps.year_edges.shape[1] // members, True
+    )
+    return *_student(r, years), slope
+
+
+def flag_strong_trends(sample: Sample, variables: int, members: int) -> None:
+    """The same test at a strict level, on each variable."""
+    steps, period = sample.steps, sample.steps.year_edges.shape[1] // members
+    for variable in range(variables):
+        values, depth = sample.values(variable), 1 - _EXTREME
+        ranked = sample.ranked(variable) if sample.depth >= depth else sample.rank("trend", values, depth)
+        threshold = np.where(
+            sample.status & FAILURES, np.nan, quantile(ranked, np.full(sample.size, _EXTREME))
+        )
+        r, years, _ = _correlations(values, steps, threshold, COMPLETE_YEAR, period, False)
+        sample.flag(
+            (_student(r, years)[1] <= _FALSE_ALARMS / variables) & (np.abs(r) >= _STRONG), NONSTATIONARY
+        )
+
+
+def _student(r: Floats, years: Floats) -> tuple[Floats, Floats]:
     t = r * np.sqrt((years - 2) / np.maximum(1 - r * r, 0))
-    return t, 2 * special.stdtr(years - 2, -np.abs(t)), slope
+    return t, 2 * special.stdtr(years - 2, -np.abs(t))
