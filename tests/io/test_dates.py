@@ -123,6 +123,22 @@ def test_end_stamps_pair_with_their_own_day(form, tmp_path):
     np.testing.assert_array_equal([one.rows for one in record.timeline.selections], [COUNT, COUNT])
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_months_stamped_at_their_end_keep_their_season(lazy):
+    edges = pd.date_range("1981", periods=61, freq="MS").values
+    data = dated(edges[1:], bounds="edges").assign(edges=(("time", "nv"), np.c_[edges[:-1], edges[1:]]))
+    record = record_from(data.chunk() if lazy else data, ["x"], {"months": [1, 2]})
+    assert record.timeline.selections[0].rows[:3].tolist() == [0, 1, 12]
+
+
+def test_local_midnights_in_a_merged_dataset():
+    x = xr.DataArray(np.random.default_rng(0).normal(size=DAYS.size), {"time": DAYS}, name="x")
+    local = x.assign_coords(time=DAYS.tz_localize("Europe/Amsterdam").tz_convert(None))
+    with pytest.warns(UserWarning, match="local midnights"):
+        found = xr.merge([local, x.rename("z")], join="outer").xext.tail_dependence("x", "z")
+    xr.testing.assert_equal(found, xr.merge([x, x.rename("z")]).xext.tail_dependence("x", "z"))
+
+
 def test_end_stamped_hours_pair_with_centred_ones(tmp_path):
     ends = bounded(COUNT + 1, COUNT, "hours since 1981-01-01")
     centred = ends.rename(x="y").assign_coords(time=ends.time.copy(data=COUNT + 0.5))

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xext_failure.grid.places import (
+    PAIRS,
     Coordinates,
     axis_role,
     is_angle,
@@ -187,8 +188,8 @@ def _by_position(
         xr.Dataset(coords={key: one for key, one in coords.items() if axis_role(key, one.attrs)})
         for coords in (theirs, ours)
     ]
-    for roles in (("lat", "lon"), ("y", "x")):
-        found = [one for data in datasets for role in roles if (one := position(data, role)) is not None]  # type: ignore[arg-type]
+    for roles in PAIRS:
+        found = [one for data in datasets for role in roles if (one := position(data, role)) is not None]
         dims = found[-1].dims if found else ()
         if len(found) == 4 and dims and all({*one.dims} == {*dims} <= sizes.keys() for one in found):
             break

@@ -48,7 +48,7 @@ class Packing:
     def _with_limits(self, attrs: Mapping[Any, Any], written: np.dtype[Any]) -> "Packing":
         both, least, greatest = (_numbers(attrs.get(key)) for key in _RANGE_ATTRS)
         ends = (both[:1], both[1:]) if both.size == 2 else (least[:1], greatest[:1])
-        given = np.concatenate([end for end in ends if end.size] or [[]])
+        given = np.concatenate([end for end in ends if end.size] or [np.empty(0)])
         low, high = (
             next(iter(_as_stored(end, written, self.stored)), default)
             for end, default in zip(ends, (-np.inf, np.inf), strict=True)

@@ -18,6 +18,7 @@ from xext_failure.grid.units import kilometres_in
 Role = Literal["lat", "lon", "y", "x"]
 Coordinates = Mapping[Hashable, xr.Variable]
 
+PAIRS: tuple[tuple[Role, Role], ...] = (("lat", "lon"), ("y", "x"))
 EARTH_RADIUS = 6371.0  # km
 GEOGRAPHIC_ATTRS: dict[Role, dict[str, str]] = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -128,18 +129,19 @@ def in_cf_order(dims: Iterable[Hashable], coords: Coordinates) -> tuple[Hashable
 
 def places_stored_as_data(data: xr.Dataset) -> list[Hashable]:
     """The data variables that say where the cells are, or name them."""
-    roles = {name: axis_role(name, data.variables[name].attrs) for name in data.data_vars}
+    variables = data.data_vars.variables
     # A wind direction may be in degrees_north too, but it has no longitude beside it.
-    has_both = {"lat", "lon"} <= set(roles.values())
-    return [
-        name
-        for name, role in roles.items()
-        if is_station_name(name, data.variables[name])
-        or (
-            role in GEOGRAPHIC_ATTRS
-            and (has_both or role == axis_role(name, {**data.variables[name].attrs, "units": None}))
+    has_both = {"lat", "lon"} <= {axis_role(name, values.attrs) for name, values in variables.items()}
+
+    def is_place(name: Hashable, values: xr.Variable) -> bool:
+        if is_station_name(name, values) or (values.ndim == 1 and values.dtype.kind in "OSUT"):
+            return True
+        attrs = values.attrs if has_both else {**values.attrs, "units": None}
+        return (
+            str(attrs.get("standard_name")) in _STANDARD_NAMES or axis_role(name, attrs) in GEOGRAPHIC_ATTRS
         )
-    ]
+
+    return [name for name, values in variables.items() if is_place(name, values)]
 
 
 def position(data: xr.DataArray | xr.Dataset, role: Role) -> xr.DataArray | None:
@@ -183,7 +185,8 @@ def cell_positions(data: xr.DataArray | xr.Dataset) -> CellPositions | None:
     >>> round(float(np.linalg.norm(first - second)))
     111
     """
-    for north, east in ((position(data, a), position(data, b)) for a, b in (("lat", "lon"), ("y", "x"))):
+    for roles in PAIRS:
+        north, east = (position(data, role) for role in roles)
         if north is None or east is None:
             continue
         dims = tuple(dim for dim in data.dims if dim in (*north.dims, *east.dims))

@@ -10,9 +10,9 @@ from xext_failure.grid.layouts import as_series, forecast_of
 from xext_failure.grid.missing import without_fills
 from xext_failure.grid.padding import Labelled, without_rounded_twins
 from xext_failure.grid.places import places_stored_as_data
-from xext_failure.grid.time.decoding import decode
+from xext_failure.grid.time.decoding import WHOLE_DAY, Instants, decode
 from xext_failure.grid.time.placing import placed_by_bounds
-from xext_failure.grid.time.stamps import dates_stored_as_data, may_hold_dates
+from xext_failure.grid.time.stamps import dates_stored_as_data, may_hold_dates, read_stamps
 
 _VALUES = "xext_failure_values"
 _BOUNDS = "xext_failure_bounds"
@@ -63,17 +63,27 @@ def remembered_bounds(coordinate: xr.DataArray) -> xr.Variable | None:
 
 
 def _placed_by_bounds(data: xr.Dataset) -> xr.Dataset:
-    """Lazy bounds are not read, so their stamps stay."""
     for name, time in list(data.coords.variables.items()):
         bounds = data.variables.get(time.attrs.get("bounds", time.encoding.get("bounds")))
-        if bounds is None or bounds.chunks is not None or time.ndim != 1 or not may_hold_dates(time):
+        if bounds is None or time.ndim != 1 or not may_hold_dates(time):
             continue
         with suppress(ValueError):
             instants = decode(time.values, time.attrs)
-            placed = instants and placed_by_bounds(instants, time, bounds)
-            if instants and placed and not np.array_equal(placed.instants.micros, instants.micros):
+            if instants is None or (bounds.chunks is not None and not _bounds_matter(data, instants)):
+                continue
+            placed = placed_by_bounds(instants, time, bounds)
+            if placed is not None and not np.array_equal(placed.instants.micros, instants.micros):
                 data = data.assign_coords({name: (time.dims, placed.instants.dates())})
     return data
+
+
+def _bounds_matter(data: xr.Dataset, instants: Instants) -> bool:
+    """Lazy bounds are read only where an end stamp would meet the wrong partner or month."""
+    axes = {one.dims for one in data.coords.variables.values() if one.ndim == 1 and may_hold_dates(one)}
+    clock, gaps = instants.micros % WHOLE_DAY, np.abs(np.diff(instants.micros))
+    if len(axes) > 1 or (np.unique(clock).size == 2 and gaps.min() > 0):
+        return True
+    return bool((gaps > 27 * WHOLE_DAY).all() and (read_stamps(instants.dates()).day == 1).all())
 
 
 def _as_series(data: xr.Dataset) -> xr.Dataset:

@@ -107,25 +107,23 @@ def _step_numbers(variables: list[list[Holding]], stamps: list[Stamps], uneven: 
         common = (first for first in year_starts(stamps[0]) if all(first in own for own in starts))
         step = replace(step, first_month=next(common, step.first_month))
     numbers = number_steps(everything, step)
-    # A file whose step gets finer partway keeps every stamp, so that it can be resampled.
-    flat = [holding for each in variables for holding in each]
-    file = np.repeat(np.arange(len(flat)), [holding.time.size for holding in flat])
-    order = np.lexsort((everything.seconds, numbers, file))
-    shares_a_step = (
-        (np.diff(file[order]) == 0)
-        & (np.diff(numbers[order]) == 0)
-        & (np.diff(everything.seconds[order]) > 0)
-    )
-    if (shares_a_step[1:] & shares_a_step[:-1]).any() or (
-        shares_a_step.sum() > FEWEST_SCATTERED and len(variables) == 1
-    ):
-        return everything.seconds
-    if not any(
-        each[0].times.are_bounded and own.seconds[0] % DAY > DAY / 2
-        for each, own in zip(variables, stamps, strict=True)
-    ):
-        warn_of_late_stamps(stamps, [repr(each[0].name) for each in variables], step)
+    own_numbers = np.split(numbers, np.cumsum([own.seconds.size for own in stamps])[:-1])
+    if any(map(_gets_finer, variables, stamps, own_numbers)):
+        return everything.seconds  # every stamp is kept, so that the record can be resampled
+    # Bounds leave no doubt about the day that a late stamp stands for.
+    firsts = [(each[0], own.seconds[0] % DAY) for each, own in zip(variables, stamps, strict=True)]
+    if not any(holding.times.are_bounded and clock > DAY / 2 for holding, clock in firsts):
+        warn_of_late_stamps(stamps, [repr(holding.name) for holding, _ in firsts], step)
     return numbers
+
+
+def _gets_finer(files: list[Holding], stamps: Stamps, numbers: NDArray[np.int64]) -> bool:
+    """Whether a step has three stamps, or many have two in one file. Two files may only differ in habit."""
+    file = np.repeat(np.arange(len(files)), [holding.time.size for holding in files])
+    rows = np.unique(stamps.seconds, return_index=True)[1]
+    shared = np.diff(numbers[rows]) == 0
+    in_one_file = shared & (np.diff(file[rows]) == 0)
+    return bool((shared[1:] & shared[:-1]).any() or in_one_file.sum() > FEWEST_SCATTERED)
 
 
 def _step_of_variable(files: list[Holding], stamps: Stamps) -> tuple[Holding, Step] | None:

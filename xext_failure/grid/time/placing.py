@@ -55,6 +55,7 @@ def placed_by_bounds(instants: Instants, time: xr.Variable, bounds: xr.Variable)
     moves = at_end if is_end_stamped else at_end & ~is_odd
     if 0.95 * WHOLE_DAY <= length <= 1.05 * WHOLE_DAY:  # a day from 18:00 to 18:00 is mostly the second one
         moves = moves | (~is_odd & (stamps // WHOLE_DAY != middles // WHOLE_DAY))
+        middles = middles // WHOLE_DAY * WHOLE_DAY + WHOLE_DAY // 2
     micros = instants.micros.copy()
     micros[known] = np.where(moves, middles, stamps)
     moved = replace(instants, micros=micros)
@@ -67,10 +68,15 @@ def on_local_days(dates: NDArray[Any], name: str) -> NDArray[Any]:
     """Days whose stamps move between two late hours with summer time are local midnights, stored in UTC."""
     if dates.dtype.kind != "M" or dates.size < 4:
         return dates
-    micros = distinct(Instants.of(dates).micros)
-    if np.diff(micros).min(initial=WHOLE_DAY) < 23 * HOUR:
+    # In a Dataset that xarray merged, another variable's stamps lie between them.
+    before_midnight = -Instants.of(dates).micros % WHOLE_DAY
+    is_local = before_midnight <= 4 * HOUR
+    if distinct(before_midnight[is_local]).size > 2:
+        is_local &= before_midnight > 0
+    micros = distinct(Instants.of(dates[is_local]).micros)
+    if np.diff(micros).min(initial=WHOLE_DAY) < 23 * HOUR or distinct(before_midnight[~is_local]).size > 1:
         return dates
-    early = -micros % WHOLE_DAY  # how long before a midnight
+    early = -micros % WHOLE_DAY
     hours = distinct(early)
     if hours.size != 2 or hours[1] - hours[0] != HOUR or hours[0] > 3 * HOUR or hours[0] % HOUR:
         return dates
@@ -82,7 +88,7 @@ def on_local_days(dates: NDArray[Any], name: str) -> NDArray[Any]:
         "stored in UTC, and each value is given the date that begins there",
         stacklevel=2,
     )
-    return (dates + np.timedelta64(12, "h")).astype("datetime64[D]").astype(dates.dtype)
+    return np.where(is_local, dates + before_midnight.astype("timedelta64[us]"), dates).astype(dates.dtype)
 
 
 def warn_of_late_stamps(axes: Sequence[Stamps], names: Sequence[str], step: Step) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ class Header:
     """The top level of an open file."""
 
     def __init__(self, file: netCDF4.Dataset) -> None:
-        self._variables = file.variables
+        self._variables: Mapping[Any, netCDF4.Variable] = file.variables
         self.attrs: dict[str, Any] = file.__dict__
         self.variable_attrs: dict[Hashable, dict[str, Any]] = {
             name: stored.__dict__ for name, stored in file.variables.items()
@@ -68,12 +69,13 @@ class Header:
             self._variables[name].dtype, *((key, one.dtype, one.tobytes()) for key, one in given.items())
         )
 
-    def content(self, name: Hashable, without: Mapping[Hashable, int]) -> tuple[Any, ...]:
-        """A variable's values and attributes, in a form that can be compared."""
+    def content(self, name: Hashable, without: Mapping[Hashable, int]) -> bytes:
+        """A digest of a variable's values and attributes."""
         stored = self._variables[name]
         values = np.asarray(stored[tuple(without.get(dim, slice(None)) for dim in stored.dimensions) or ...])
         attrs = [np.asarray(value).tobytes() for value in self.variable_attrs[name].values()]
-        return values.tolist() if values.dtype == object else values.tobytes(), attrs
+        content = repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+        return sha256(b"".join([content, *attrs])).digest()
 
     def variable(self, name: Hashable) -> xr.Variable:
         """Dates or their bounds, as xarray would give them undecoded."""
