@@ -32,6 +32,7 @@ FORMS = {
     "after": dated(86400 * COUNT, units="s after 19810101"),
     "from the year 1": dated(24 * (COUNT + 723182), units="hours since 1-1-1 00:00:0.0"),
     "a zone in the units": dated(COUNT, units="days since 1981-01-01 00:00 +09:00"),
+    "years since": dated(COUNT / 365.25, units="years since 1981-01-01"),
     "Gregorian": dated(COUNT, units="days since 1981-01-01", calendar="GREGORIAN"),
     "absolute": dated(DAYS.strftime("%Y%m%d").astype(float) + 0.75, units="day as %Y%m%d.%f"),
     "digits": dated(DAYS.strftime("%Y%m%d").astype(int), "date"),

@@ -76,6 +76,12 @@ def test_ragged_stations(form, tmp_path):
         assert found.x.coords.get("name", found.station).values.tolist() == list("abc")
 
 
+def test_the_dates_of_annual_peaks_are_no_ragged_array():
+    dates = (("station", "year"), TABLE.time.values[:6].reshape(2, 3))
+    peaks = xr.DataArray(np.ones((2, 3)), {"station": ["a", "b"], "year": [1, 2, 3], "date": dates}, dates[0])
+    xr.testing.assert_identical(tidy(peaks), peaks)
+
+
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_groups(suffix, tmp_path):

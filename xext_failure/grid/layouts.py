@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.places import axis_role, is_station_name, locates, places_stored_as_data
+from xext_failure.grid.places import is_station_name, locates, places_stored_as_data
 from xext_failure.grid.time.decoding import Instants, counts_time, decode, duration_of
-from xext_failure.grid.time.stamps import holds_dates, may_hold_dates
+from xext_failure.grid.time.stamps import holds_dates, is_named_time, may_hold_dates
+from xext_failure.grid.time.years import is_in_years
 
 _LEAD_NAMES = (
     "step",
@@ -119,21 +120,29 @@ def _samples_of(data: xr.Dataset) -> _Samples | None:
     times = [name for name, one in variables.items() if name not in bounds and may_hold_dates(one)]
     for time in sorted(times, key=lambda name: name not in data.coords):
         dims = variables[time].dims
-        if (
-            len(dims) == 2
-            and time in data.coords
-            and not set(dims) & {variables[t].dims[0] for t in times if variables[t].ndim == 1}
-        ):
-            along = (
-                one.dims
-                for name, one in variables.items()
-                if is_station_name(name, one) or axis_role(name, one.attrs)
-            )
-            if station_dim := next((own[0] for own in along if len(own) == 1 and own[0] in dims), None):
-                index = xr.Variable([station_dim], np.arange(data.sizes[station_dim]))
-                return _Samples(dims, station_dim, index.set_dims(variables[time].sizes).values.ravel(), time)
+        if len(dims) == 2 and (found := _padded(data, time, times)) is not None:
+            return found
         if len(dims) == 1 and (found := _ragged(data, dims[0], time)) is not None:
             return found
+    return None
+
+
+def _padded(data: xr.Dataset, time: Hashable, times: list[Hashable]) -> _Samples | None:
+    """A row for each station, with its own dates. The dates of annual peaks along `year` are not such."""
+    variables, own = data.variables, data.variables[time]
+    has_axis = any(variables[name].dims == (dim,) for name in times for dim in own.dims)
+    if has_axis or time not in data.coords or not is_named_time(time, own.attrs):
+        return None
+    if any(is_in_years(data[dim]) for dim in own.dims):
+        return None
+    for name, values in variables.items():
+        if (
+            values.ndim == 1
+            and values.dims[0] in own.dims
+            and (locates(name, values) or is_station_name(name, values))
+        ):
+            index = xr.Variable(values.dims, np.arange(values.size)).set_dims(own.sizes)
+            return _Samples(own.dims, values.dims[0], index.values.ravel(), time)
     return None
 
 

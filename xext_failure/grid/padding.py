@@ -17,9 +17,10 @@ _GLANCE = 48  # steps
 def without_rounded_twins(data: Labelled) -> Labelled:
     """Merge each latitude or longitude with its own rounding, to float32 or to a few decimals. Lazy."""
     for dim in data.indexes:
-        values = data[dim].values
-        if not is_angle(dim, data[dim].attrs) or values.dtype != np.float64 or values.ndim != 1:
+        axis = data.coords.variables[dim]
+        if axis.dtype != np.float64 or axis.ndim != 1 or not is_angle(dim, axis.attrs):
             continue
+        values = axis.values
         twin = _rounded_twins(values) if data.indexes[dim].is_unique else np.array([-1])
         has_twin = twin >= 0
         if not has_twin.any():

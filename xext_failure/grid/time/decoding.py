@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 SECOND = 10**6  # instants are counted in microseconds
 HOUR, WHOLE_DAY = 3600 * SECOND, 86400 * SECOND
+YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}  # and 365.25 in the others
 _EPOCH = "microseconds since 1970-01-01"
 _NUMPY_REACH = 292 * 365 * WHOLE_DAY  # of dates in nanoseconds, either side of 1970
 _LONGEST = 2**62
@@ -158,8 +159,12 @@ def _counted(counts: NDArray[Any], units: str, calendar: str) -> Instants:
         raise ValueError(f"the units {units!r} are not of the form 'days since 1950-01-01': correct them")
     year, month, day = (int(field or 1) for field in origin.groups()[:3])
     if length is None:
+        # Months have no fixed length, so they are counted off on the calendar, unless the steps are finer.
         passed = counts.astype(float) * int(multiple or 1) * (months or 1)
-        return Instants(_after_months(12 * year + month - 1 + passed, calendar), calendar)
+        whole = np.floor(passed + 0.07)  # a twelfth of a year may be written as 0.08
+        if np.unique(whole).size == np.unique(passed).size and np.abs(passed).max() < 1e6:
+            return Instants(month_starts(12 * year + month - 1 + whole, calendar), calendar)
+        counts, length, multiple = np.rint(passed * YEAR_DAYS.get(calendar, 365.25) * 120), 60 * SECOND, 1
     hour, minute, second = (float(field or 0) for field in origin.groups()[3:6])
     start = _midnight(year, month, day, calendar) + round(((hour * 60 + minute) * 60 + second) * SECOND)
     if length < 1:
@@ -175,18 +180,6 @@ def _counted(counts: NDArray[Any], units: str, calendar: str) -> Instants:
     )
     zone = int(f"{origin[7] or '+'}1") * (int(origin[8] or 0) * 60 + int(origin[9] or 0)) * 60 * SECOND
     return Instants(_zoned(local, local - zone) if zone else local, calendar)
-
-
-def _after_months(months: NDArray[Any], calendar: str) -> NDArray[np.int64]:
-    """Months have no fixed length, so they are counted off on the calendar."""
-    if np.abs(months).max() > 12e5:
-        raise ValueError("some dates are missing: drop those steps")
-    whole = np.floor(months + 0.07)  # a twelfth of a year may be written as 0.08
-    if np.unique(whole).size == np.unique(months).size:
-        return month_starts(whole, calendar)
-    whole = np.floor(months)
-    starts, ends = month_starts(whole, calendar), month_starts(whole + 1, calendar)
-    return starts + np.rint((months - whole) * (ends - starts) / (60 * SECOND)).astype(np.int64) * 60 * SECOND
 
 
 def _absolute(values: NDArray[Any], units: str, calendar: str) -> Instants:

@@ -70,6 +70,8 @@ def on_local_days(dates: NDArray[Any], name: str) -> NDArray[Any]:
         return dates
     # In a Dataset that xarray merged, another variable's stamps lie between them.
     before_midnight = -Instants.of(dates).micros % WHOLE_DAY
+    if np.ptp(before_midnight) == 0:
+        return dates
     is_local = before_midnight <= 4 * HOUR
     if distinct(before_midnight[is_local]).size > 2:
         is_local &= before_midnight > 0

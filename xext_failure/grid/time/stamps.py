@@ -10,13 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.time.decoding import counts_time, decode, is_written_date
+from xext_failure.grid.time.decoding import YEAR_DAYS, counts_time, decode, is_written_date
 
 DAY = 86400
 _TIME_NAMES = ("time", "valid_time", "xtime", "times", "t", "date", "year", "datetime", "dates")
 _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_day": "noleap"}
 _CALENDARS |= {"366_day": "all_leap"}
-_YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0}
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Stamps:
 
     @property
     def year_days(self) -> float:
-        return _YEAR_DAYS.get(self.calendar, 365.25)
+        return YEAR_DAYS.get(self.calendar, 365.25)
 
     def __getitem__(self, rows: Any) -> "Stamps":
         return Stamps(self.seconds[rows], self.year[rows], self.month[rows], self.day[rows], self.calendar)
