@@ -8,8 +8,9 @@ import xarray as xr
 import xext_failure as xf
 from tests.io.weather import save, weather
 from xext_failure.io import scan
-from xext_failure.io.readers.chunks import read_directly
+from xext_failure.io.readers.chunks import inflates_in_threads, read_directly
 from xext_failure.io.readers.netcdf import read_stored
+from xext_failure.runner import job, workers
 
 SHAPE = (23, 30, 41)
 ZLIB = {"zlib": True, "chunksizes": (5, 16, 30)}
@@ -49,6 +50,23 @@ def test_the_rest_is_left_to_the_library(options, tmp_path):
     assert read_directly(path, "v", BOXES[0], SHAPE) is None
     with netCDF4.Dataset(path) as file:
         np.testing.assert_array_equal(xf.open_dataset(path, dim="t").v, file["v"][:].filled(np.nan))
+
+
+@pytest.mark.parametrize("encoding", [{"zlib": True, "chunksizes": (400, 3, 4)}, {}])
+def test_threads_read_large_zlib_chunks(encoding, tmp_path, monkeypatch):
+    data = weather(4)
+    paths = save(
+        tmp_path,
+        data.isel(time=slice(700)),
+        data.isel(time=slice(700, None)),
+        encoding=dict.fromkeys("xy", encoding),
+    )
+    assert inflates_in_threads(paths[0]) == bool(encoding)
+    if encoding:
+        for module in (job, workers):
+            monkeypatch.setattr(module, "WORTH_PROCESSES", 0)
+        monkeypatch.delattr(workers.Local, "_started")
+        xr.testing.assert_equal(xf.run(paths, lambda data: data.max("time"), workers=2), data.max("time"))
 
 
 def test_the_same_damage(tmp_path):

@@ -3,11 +3,11 @@
 import math
 import os
 import time
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import deflate
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,7 +52,7 @@ class Stage:
             for part in boxes(clip(self.tiles, slab)):
                 stored = np.ascontiguousarray(values[within(part, slab)], self.dtype).data
                 file.write(stored)
-                checksum = zlib.crc32(stored, checksum)
+                checksum = deflate.crc32(stored, checksum)
             file.write(checksum.to_bytes(_CHECKSUM_BYTES))
 
     def remove_if_damaged(self, slab: Box) -> None:
@@ -60,13 +60,13 @@ class Stage:
         checksum, size = self._first_checksum(slab), self.size(slab) - _CHECKSUM_BYTES
         with open(self.path(slab), "rb") as file:
             for start in range(0, size, _CHECKED_AT_ONCE):
-                checksum = zlib.crc32(file.read(min(_CHECKED_AT_ONCE, size - start)), checksum)
+                checksum = deflate.crc32(file.read(min(_CHECKED_AT_ONCE, size - start)), checksum)
             is_whole = file.read() == checksum.to_bytes(_CHECKSUM_BYTES)
         if not is_whole:
             os.remove(self.path(slab))
 
     def _first_checksum(self, slab: Box) -> int:
-        return zlib.crc32(os.path.basename(self.path(slab)).encode())
+        return deflate.crc32(os.path.basename(self.path(slab)).encode())
 
     def read(self, tile: Box) -> NDArray[Any]:
         if self.prefix is None:

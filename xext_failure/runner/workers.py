@@ -19,6 +19,7 @@ import loky
 from dask.system import CPU_COUNT
 
 from xext_failure.io.formats import require
+from xext_failure.io.readers.chunks import inflates_in_threads
 from xext_failure.runner.plan import budget_of
 from xext_failure.runner.progress import Progress
 from xext_failure.runner.threads import Threads
@@ -27,11 +28,15 @@ Task = Callable[[], None]
 Finishing = Generator[None, None, None]  # yields as each task ends
 WORTH_PROCESSES = 300 * 2**20  # bytes to read, which take as long as a process takes to start
 _AMPLE_BYTES = 700 * 2**20  # of the budget, for each reader
+_MOST_READING_THREADS = 4
 _CONNECT_SECONDS = 10
 
 
 class Local:
-    """Processes read, because netCDF-C serves one thread at a time. Threads analyse."""
+    """Threads analyse. Processes read, because netCDF-C serves one thread at a time.
+
+    A few threads can share the inflating of zlib chunks, though, which saves starting the processes.
+    """
 
     def __init__(self, count: int, memory: str | float | None) -> None:
         self.count = self.sharing_memory = count
@@ -40,12 +45,15 @@ class Local:
         self._most_readers = 1 if multiprocessing.current_process().daemon else count
         self._readers: loky.ProcessPoolExecutor | None = None
         self._reader_count = 0
+        self._threads_read = False
 
     def expect(self, files: Sequence[Path]) -> None:
         """Start the readers early for large files, so that they load while the run is planned."""
         all_will_fit = self.budget >= self._most_readers * _AMPLE_BYTES
         size = sum(file.stat().st_size for file in files)
-        if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES:
+        if size > WORTH_PROCESSES / 2 and self.count <= _MOST_READING_THREADS:
+            self._threads_read = all(map(inflates_in_threads, files[:: len(files) // 4 + 1]))
+        if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES and not self._threads_read:
             self._started(self._most_readers)
 
     def _started(self, count: int) -> loky.ProcessPoolExecutor:
@@ -61,9 +69,9 @@ class Local:
 
     def read(self, tasks: Sequence[Task], at_once: int) -> Finishing:
         count = min(at_once, self._most_readers)
-        if min(count, len(tasks)) <= 1:
+        if min(count, len(tasks)) <= 1 or self._threads_read:
             self.close()
-            yield from self.analyse(tasks, 1)
+            yield from self.analyse(tasks, count)
             return
         try:
             with closing(self):

@@ -17,6 +17,7 @@ from xext_failure.io.readers.netcdf import Key
 
 _DEFLATE, _SHUFFLE = 1, 2  # HDF5's numbers for its filters
 _FEWEST_BYTES = 2048  # of a chunk; Python's time for each outweighs the gain on smaller ones
+_THREAD_BYTES = 2**15  # and below this it holds the interpreter for much of the time
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class _Layout:
     dtype: np.dtype[Any]
     chunk: tuple[int, ...]
     is_shuffled: bool
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.chunk) * self.dtype.itemsize
 
 
 def read_directly(path: Path, name: str, key: Key, shape: tuple[int, ...]) -> NDArray[Any] | None:
@@ -59,25 +64,47 @@ def _fetch(
         # netCDF pads a variable that is shorter than its unlimited dimension.
         if stored.shape != shape or stored.dtype.kind not in "iuf" or not stored.dtype.isnative:
             return None
-        properties = stored.get_create_plist()
-        filters = [properties.get_filter(i)[0] for i in range(properties.get_nfilters())]
-        if not filters and stored.get_storage_size() >= math.prod(shape) * stored.dtype.itemsize:
+        if (layout := _layout_of(stored)) is None:
+            is_whole = stored.get_storage_size() >= math.prod(shape) * stored.dtype.itemsize
+            if stored.get_create_plist().get_nfilters() or not is_whole:
+                return None
             values, box = np.empty([len(span) for span in spans], stored.dtype), stored.get_space()
             box.select_hyperslab(tuple(span.start for span in spans), values.shape)
             stored.read(h5s.create_simple(values.shape), box, values)
             return values
-        if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
-            return None
-        layout = _Layout(stored.dtype, properties.get_chunk(), _SHUFFLE in filters)
-        is_small = math.prod(layout.chunk) * layout.dtype.itemsize < _FEWEST_BYTES
-        if is_small and math.prod(shape) > 64 * math.prod(layout.chunk):
-            return None
         chunks = {}
         for corner in _corners(spans, layout.chunk):
             skipped_filters, chunks[corner] = stored.read_direct_chunk(corner)
             if skipped_filters:
                 return None
         return layout, chunks
+
+
+def _layout_of(stored: Any) -> _Layout | None:
+    """None unless an HDF5 dataset has zlib chunks that are worth reading one by one."""
+    properties = stored.get_create_plist()
+    filters = [properties.get_filter(i)[0] for i in range(properties.get_nfilters())]
+    if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
+        return None
+    layout = _Layout(stored.dtype, properties.get_chunk(), _SHUFFLE in filters)
+    return (
+        layout
+        if layout.nbytes >= _FEWEST_BYTES or math.prod(stored.shape) <= 64 * math.prod(layout.chunk)
+        else None
+    )
+
+
+def inflates_in_threads(path: Path) -> bool:
+    """Whether threads can share the reading of a file: its largest variable has large zlib chunks."""
+    import h5py
+
+    with suppress(OSError, ValueError), NETCDF4_PYTHON_LOCK, h5py.File(path) as file:
+        largest = max(
+            (one for one in file.values() if isinstance(one, h5py.Dataset)), key=lambda one: one.size
+        )
+        layout = _layout_of(largest.id)
+        return layout is not None and layout.dtype.isnative and layout.nbytes >= _THREAD_BYTES
+    return False
 
 
 def _corners(spans: list[range], chunk: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
@@ -89,7 +116,7 @@ def _corners(spans: list[range], chunk: tuple[int, ...]) -> Iterator[tuple[int, 
 def _assemble(layout: _Layout, chunks: dict[tuple[int, ...], bytes], spans: list[range]) -> NDArray[Any]:
     values = np.empty([len(span) for span in spans], layout.dtype)
     as_bytes = values.view(np.uint8).reshape(*values.shape, -1)
-    size = math.prod(layout.chunk) * layout.dtype.itemsize
+    size = layout.nbytes
     while chunks:
         corner, compressed = chunks.popitem()
         inflated = np.frombuffer(deflate.zlib_decompress(compressed, size), np.uint8)
