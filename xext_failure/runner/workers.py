@@ -52,7 +52,7 @@ class Local:
         all_will_fit = self.budget >= self._most_readers * _AMPLE_BYTES
         size = sum(file.stat().st_size for file in files)
         if size > WORTH_PROCESSES / 2 and self.count <= _MOST_READING_THREADS:
-            self._threads_read = all(map(inflates_in_threads, files[:: len(files) // 4 + 1]))
+            self._threads_read |= all(map(inflates_in_threads, files[:: len(files) // 4 + 1]))
         if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES and not self._threads_read:
             self._started(self._most_readers)
 
