@@ -14,10 +14,11 @@ from xext_failure.grid.options.checks import (
     Thresholds,
     given,
 )
+from xext_failure.grid.options.neighbours import NEIGHBOURS
 from xext_failure.grid.saved import mark_as_fit
 
 
-@public(*FIT_OPTIONS, *COVARIATES, SCALE_COVARIATES)
+@public(*FIT_OPTIONS, *NEIGHBOURS, *COVARIATES, SCALE_COVARIATES)
 def fit(
     data: xr.DataArray,
     *,
@@ -25,6 +26,7 @@ def fit(
     tail: Tails = None,
     months: Months = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     covariates: CovariateSeries = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -63,7 +65,7 @@ def fit(
     result = evaluate_data(
         data,
         method,
-        given(options, tail=tail, months=months, threshold=threshold, covariates=covariates),
+        given(options, tail=tail, months=months, threshold=threshold, radius=radius, covariates=covariates),
         None,
     )
     return mark_as_fit(result, "margin", [data.attrs.get("units")])

@@ -21,10 +21,12 @@ from xext_failure.estimators.margins import levels
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
 from xext_failure.estimators.margins.model import Margin
-from xext_failure.grid.cells import map_cells, map_fit
+from xext_failure.grid.cells import map_fit
 from xext_failure.grid.metadata import describe
+from xext_failure.grid.neighbours.passes import map_with_neighbours
 from xext_failure.grid.options.checks import choose, refuse, switch
 from xext_failure.grid.options.intervals import BOOTSTRAP_FORMS, interval_of, interval_settings
+from xext_failure.grid.options.neighbours import NEIGHBOURS, neighbours_of
 from xext_failure.grid.options.shared import INTERVAL, RECORD, THRESHOLD
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_of
@@ -46,7 +48,7 @@ PREDICTIVE = Option(
     "switch",
     "Allows for the error of the fit, so that the T-year level is passed once in T future years on average.",
 )
-LEVEL_OPTIONS = (*FIT_OPTIONS, PREDICTIVE, *COVARIATES, SCALE_COVARIATES, AT, *INTERVAL, MIRROR)
+LEVEL_OPTIONS = (*FIT_OPTIONS, *NEIGHBOURS, PREDICTIVE, *COVARIATES, SCALE_COVARIATES, AT, *INTERVAL, MIRROR)
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,9 @@ class MarginData:
     ) -> levels.Uncertainty | None:
         """The checked interval options. Marks the outputs whose replicates are mirrored, and so skewed."""
         method, options = self.margin.method, self.covariates.interval_options(self.options)
-        forms = forms or BOOTSTRAP_FORMS + (("delta", "profile") if method.likelihood else ())
+        # A cell's own likelihood knows nothing of its neighbours, but the standard errors of a fit do.
+        has_likelihood = method.likelihood and ("radius" not in options or method.displaced)
+        forms = forms or BOOTSTRAP_FORMS + (("delta", "profile") if has_likelihood else ())
         interval = interval_of(options, self.record, forms)
         if not (interval and interval.resamples and method.mirror):
             refuse(options, ["mirror"], "except to the bootstrap of a GEV or GPD fit")
@@ -138,7 +142,11 @@ class MarginData:
         estimator = Estimator(
             function, outputs, max(depth, margin.method.depth), interval, covariates.prepare
         )
-        result = map_cells(covariates.record, estimator, {**parameters, **targets}, axes)
+        neighbours = neighbours_of(options, record)
+        lenders = margin.lenders(0, record.label()) if neighbours else []
+        result = map_with_neighbours(
+            covariates.record, estimator, parameters, axes, neighbours, lenders, targets
+        )
         settings = {**options, "method": margin.name, **margin.options, **covariates.settings}
         settings |= interval_settings(interval)
         if uncertainty and uncertainty.mirrors:

@@ -42,6 +42,7 @@ def return_level(
     tail: Tails = None,
     months: Months = None,
     threshold: Thresholds = None,
+    radius: str | None = None,
     covariates: CovariateSeries = None,
     at: Climate = None,
     ci: IntervalForm = None,
@@ -89,6 +90,15 @@ def return_level(
     return evaluate(
         data,
         method,
-        given(options, tail=tail, months=months, threshold=threshold, covariates=covariates, at=at, ci=ci),
+        given(
+            options,
+            tail=tail,
+            months=months,
+            threshold=threshold,
+            radius=radius,
+            covariates=covariates,
+            at=at,
+            ci=ci,
+        ),
         asked,
     )

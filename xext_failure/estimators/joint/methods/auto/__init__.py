@@ -1,7 +1,7 @@
 """The default joint method: a posterior median under a broad prior, anchored to the record."""
 
-from xext_failure.estimators.joint.method import JointMethod
-from xext_failure.estimators.joint.methods.auto import fitting
+from xext_failure.estimators.joint.method import JointMethod, JointPooling
+from xext_failure.estimators.joint.methods.auto import fitting, pooling
 
 METHOD = JointMethod(
     "weighs many kinds of dependence by how well they fit the record",
@@ -9,4 +9,5 @@ METHOD = JointMethod(
     smooth=True,
     depth=fitting.DEPTH,
     floored=True,
+    pooling=JointPooling(pooling.lend, pooling.VALUES),
 )

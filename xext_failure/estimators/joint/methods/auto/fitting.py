@@ -1,12 +1,10 @@
 """The fit of `auto`: count, extrapolate, anchor, and check against the most extreme joint events."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from xext_failure.estimators.joint.methods.auto import windowed
+from xext_failure.estimators.joint.methods.auto import pooling, windowed
 from xext_failure.estimators.joint.methods.auto.anchoring import anchor
 from xext_failure.estimators.joint.methods.auto.counts import count
 from xext_failure.estimators.joint.methods.auto.network import posterior
@@ -23,14 +21,7 @@ _UNSEEN = 0.85  # the part of the posterior's spread that resampling the record 
 _SURPRISE = 0.005  # a count that the fit makes less likely than this contradicts it
 
 
-class Borrowed(NamedTuple):
-    """Evidence from other cells, from which a cell extrapolates in place of its own."""
-
-    counts: Counts
-    shift: Floats  # (batch,): how far the cell's `network.strength` lies above theirs
-
-
-def fit(pair: Pair, borrowed: Borrowed | None = None) -> TableSurface:
+def fit(pair: Pair) -> TableSurface:
     """From `FIRST_NODE` on, the table does not depend on how deep the sample was ranked."""
     sample, counts = pair.sample, count(pair)
     widening = pair.widening[:, :1] if pair.has_window else None
@@ -38,6 +29,7 @@ def fit(pair: Pair, borrowed: Borrowed | None = None) -> TableSurface:
     if isinstance(sample, Replicates):
         # The margins may use the same draw. Its later digits are independent of its first.
         deviate = _UNSEEN * special.ndtri(np.clip(sample.uniform * 1021 % 1, 1e-4, 1 - 1e-4))
+    borrowed = None if (loan := pair.borrowed) is None else pooling.pooled(counts, loan)
     tables = estimate(counts, borrowed, widening, deviate)
     tables[pair.status & FAILURES != 0] = np.nan
     if deviate is None:
@@ -49,17 +41,17 @@ def fit(pair: Pair, borrowed: Borrowed | None = None) -> TableSurface:
 
 def estimate(
     counts: Counts,
-    borrowed: Borrowed | None = None,
+    borrowed: Counts | None = None,
     widening: Floats | None = None,
     deviate: Floats | None = None,
 ) -> Singles:
     """(batch, node, node) log probabilities, at the posterior's median or at a standard normal `deviate`."""
-    evidence, shift = borrowed or (counts, None)
+    evidence = borrowed or counts
     if widening is None:
-        logs = posterior(evidence, deviate, shift)
+        logs = posterior(evidence, deviate)
     else:
         nodes = windowed.imbalance(widening)
-        logs = windowed.unbalanced(posterior(windowed.balanced(evidence, nodes), deviate, shift), nodes)
+        logs = windowed.unbalanced(posterior(windowed.balanced(evidence, nodes), deviate), nodes)
     return anchor(logs, *map(np.ascontiguousarray, counts))
 
 

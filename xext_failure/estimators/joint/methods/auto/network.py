@@ -117,14 +117,13 @@ def _scores(counts: Counts, deviate: Floats | None) -> Singles:
     return _dense(np.ascontiguousarray(median, np.float32), patterns).reshape(-1, NODES - 1, NODES - 1)
 
 
-def posterior(counts: Counts, deviate: Floats | None = None, shift: Floats | None = None) -> Floats:
+def posterior(counts: Counts, deviate: Floats | None = None) -> Floats:
     """(batch, node, node) log probabilities: the median, or the quantile at each standard normal `deviate`.
 
-    The pair is read both ways round, so that swapping its variables changes no bit. `shift` adds to its
-    `strength`.
+    The pair is read both ways round, so that swapping its variables changes no bit.
     """
     scores = _scores(counts, deviate) + _scores(counts.swapped(), deviate).transpose(0, 2, 1)
     logs = np.empty((len(scores), NODES, NODES))
     logs[:, 0] = logs[:, :, 0] = np.log(SHARES)
-    logs[:, 1:, 1:] = from_score(scores / 2 if shift is None else scores / 2 - shift[:, None, None])
+    logs[:, 1:, 1:] = from_score(scores / 2)
     return logs
