@@ -90,7 +90,12 @@ class AnnualMargin(ChangingMargin):
             **range_fields(self.covariates * self.has_ranges),
         )
         return replace(
-            plain, fit=self._fit, fields=own | others, likelihood=self._likelihood, mirror=self._mirror
+            plain,
+            fit=self._fit,
+            fields=own | others,
+            likelihood=self._likelihood,
+            mirror=self._mirror,
+            pooling=None,
         )
 
     def at(self, fit: Fit, parameters: Mapping[str, Floats]) -> Fit:

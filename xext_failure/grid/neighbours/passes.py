@@ -113,7 +113,7 @@ def _reread(record: Record) -> Record:
         "xext_failure.rereads_tiles", False
     ):
         return record
-    copies = iter(clone(*(one.data for one in lazy), None, seed="second pass", assume_layers=False))
+    copies = iter(clone([one.data for one in lazy], seed="second pass", assume_layers=False))
     variables = (
         one if one.chunks is None else one.copy(deep=False, data=next(copies)) for one in record.variables
     )
