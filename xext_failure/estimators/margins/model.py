@@ -12,6 +12,7 @@ from xext_failure.estimators.margins.method import (
     threshold_of,
 )
 from xext_failure.estimators.margins.methods import MARGIN_METHODS
+from xext_failure.estimators.margins.uncertainty.higher_thresholds import higher_lenders
 from xext_failure.estimators.neighbours.evidence import Evidence, Lender, borrowed
 from xext_failure.series.compile import Floats
 from xext_failure.series.sample import Sample
@@ -40,7 +41,9 @@ class Margin:
             able = ", ".join(name for name, method in MARGIN_METHODS.items() if method.pooling)
             raise ValueError(f"radius= does not apply to this fit by {self.name!r}: choose from {able}")
         lend = partial(self._lend, self.method.pooling, variable)
-        return [Lender(f"shape_{variable}", f"the tail's shape of {label}", suffix, lend)]
+        lender = Lender(f"shape_{variable}", f"the tail's shape of {label}", suffix, lend)
+        takes_turns = self.method.has_threshold and self.method.default_quantile is not None
+        return [lender, *(higher_lenders(lender, variable) if takes_turns else ())]
 
     def _lend(self, pooling: ShapePooling, variable: int, sample: Sample, parameters: Fit) -> Evidence:
         return pooling.lend(sample, variable, threshold_of(parameters, variable), **self.options)

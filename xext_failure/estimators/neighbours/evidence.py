@@ -22,6 +22,7 @@ from xext_failure.series.status import FAILURES
 YEARS, NOISE, TRAIT, TOLERANCE, EVIDENCE_HEAD = range(5)
 RADIUS, WEIGHT, VARIANCE, UNLIKENESS, GAIN, LOAN_HEAD = range(6)
 REPORTED = ("radius", "pooling_weight")  # how the names of the result's variables begin
+PARTS = ("loan", "influence")  # how the names of a loan's parameters end
 _FEWEST_YEARS = 5  # under which a cell cannot tell its own noise
 
 
@@ -63,6 +64,7 @@ class Lender:
     suffix: str | None  # of the result's `radius` and `pooling_weight`; None if it has none
     lend: Callable[[Sample, Arrays], Evidence]
     values: int = 1
+    for_replicates: bool = False  # whether only they borrow it
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Rows:
     def unpack(self, loans: Floats) -> Arrays:
         """The parameters that `borrowed` reads."""
         name, end = self.lender.name, LOAN_HEAD + self.lender.values
-        return {f"{name}_loan": loans[:, :end], f"{name}_influence": loans[:, end:]}
+        return {f"{name}_{part}": one for part, one in zip(PARTS, np.hsplit(loans, [end]), strict=True)}
 
 
 def borrowed(sample: Sample, parameters: Mapping[str, Floats], name: str) -> Borrowed | None:

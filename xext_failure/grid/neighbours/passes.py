@@ -37,6 +37,7 @@ def map_with_neighbours(
     if neighbours is None:
         return map_cells(record, estimator, parameters, axes)
     years = record.timeline.calendar.month_edges.size // 12 - 1
+    lenders = [one for one in lenders if neighbours.resampled or not one.for_replicates]
     layouts = [Rows(lender, years, neighbours.resampled) for lender in lenders]
     loans = _loans(record, estimator, layouts, own, neighbours)
     borrowing = replace(

@@ -10,11 +10,11 @@ import numpy as np
 
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE, Fit, threshold_of
 from xext_failure.estimators.margins.model import Margin
+from xext_failure.estimators.margins.uncertainty.higher_thresholds import HIGHER, at_turn
 from xext_failure.series.compile import Floats
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
 
-_HIGHER = (0.4, 0.2)  # shares of the exceedances: the 0.95 quantile is joined by 0.98 and 0.99
 _SHUFFLE = 2.0**20  # takes digits of the spare draw that decide nothing else
 _FEWEST = 30  # values that a higher threshold must leave to fit
 
@@ -33,7 +33,7 @@ def mirrored_fit(
     orders, fits = replicates.once(key, lambda: _original_fits(margin, replicates, variable, own, varies))
     turn = (replicates.uniform * orders.size).astype(int)
     if varies:
-        parameters = {**parameters, f"threshold_{variable}": orders[turn]}
+        parameters = at_turn(parameters, variable, orders[turn], turn * (orders[turn] > orders[0]))
     fit = {name: values[turn] for name, values in fits.items()}
     plain = margin.fit(replicates, variable, parameters)
     mirrored = replicates.uniform * _SHUFFLE % 1 < margin.method.mirrored_share
@@ -47,9 +47,9 @@ def _original_fits(
     key = f"threshold_{variable}"
     orders = [parameters.get(key, np.array([DEFAULT_QUANTILE]))]
     fits = [margin.fit(replicates.original(), variable, parameters)]
-    for share in _HIGHER if varies else ():
+    for turn, share in enumerate(HIGHER if varies else (), 1):
         record, order = replicates.original(), 1 - (1 - orders[0]) * share
-        fit = margin.fit(record, variable, parameters | {key: order})
+        fit = margin.fit(record, variable, at_turn(parameters, variable, order, np.array([turn])))
         fitted = fit.get("n_clusters", fit["n_exceedances"] * fit["extremal_index"])
         usable = fitted[0] >= _FEWEST and not record.status[0] & (FAILURES | SHAPE_AT_BOUND)
         orders.append(order if usable else orders[0])
