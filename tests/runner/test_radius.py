@@ -42,7 +42,7 @@ def test_a_cluster_gives_the_same_bits(files, expected):
 
 
 def test_the_command_takes_a_radius_and_regions(files, tmp_path):
-    land = (DATA.lon > DATA.lat * 0 + DATA.lon.median()).astype("i1").rename("land")
+    land = (DATA.lon > DATA.lat * 0 + DATA.lon.median()).astype("i1").rename("land").drop_attrs(deep=False)
     land.to_netcdf(tmp_path / "mask.nc")
     flags = (
         f"--var x --return-period 20 --radius 900km --regions {tmp_path}/mask.nc:land -o {tmp_path}/out.nc"

@@ -82,6 +82,14 @@ def test_intervals_cover_where_gauges_share_storms_and_have_gaps(method, ci):
     assert np.mean(widths, axis=0)[1] < np.mean(widths, axis=0)[0]
 
 
+def test_an_interval_shows_the_bias_of_a_low_threshold():
+    data, truth = pair(years=100).a, stats.norm.ppf(0.99 ** (1 / 60))
+    options = {"method": "gpd", "radius": "auto", "threshold": 0.8, "ci": "percentile", "n_boot": 60}
+    result = data.xext.return_level(100, **options, **PER_YEAR)
+    assert (result.return_level < truth).mean() > 0.9
+    assert (truth < result.return_level_upper).mean() > 0.8
+
+
 def test_neighbours_that_share_their_storms_narrow_an_interval_less():
     def width(storm):
         options = {"method": "gev_lmoments", "radius": "auto", "ci": "percentile", "n_boot": 50}
