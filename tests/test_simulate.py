@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from xext_failure import simulate
+from xext_failure.simulate.mechanisms import KINDS, draw
 
 MODELS = simulate.MODELS | {
     "frank": simulate.frank(-3),
@@ -34,3 +35,14 @@ def test_the_grid_follows_its_truth():
         assert (abs(fails.sum("time") - expected) / np.sqrt(2 * expected)).max() < 4
     amplification = truth.probability / truth.probability_x / truth.probability_y
     assert amplification.max() > 3 * amplification.min()
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_a_mechanisms_records_match_its_integral(kind):
+    mechanism = draw(kind, np.random.default_rng(0))
+    x, y, joint = (one.item() for one in mechanism.truth(0.02, 0.05, points=2**14))
+    data = mechanism.dataset(10, 14610)
+    assert (data.x > x).mean() == pytest.approx(0.02, rel=0.1)
+    assert (data.y > y).mean() == pytest.approx(0.05, rel=0.1)
+    expected = joint * data.x.size
+    assert abs(((data.x > x) & (data.y > y)).sum() - expected) < 5 * np.sqrt(expected + 1)

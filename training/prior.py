@@ -22,8 +22,8 @@ _WIDTHS = -np.diff(SHARES, append=0)
 _DISTORTED = {
     "bent response": 1.8,
     "growing noise": 1.2,
-    "shared scale": 1.2,
-    "rare storms": 1.5,
+    "shared scale": 1.5,
+    "rare storms": 3.2,
     "tangled": 1.2,
     "summed factors": 1,
     "regimes": 0.7,
@@ -36,11 +36,11 @@ _DISTORTED = {
 }
 # The simplest models have a weight as they are, too.
 _EXACT = {
-    "independent": 0.8,
+    "independent": 1,
     "identical": 0.1,
-    "gaussian": 2.2,
+    "gaussian": 2.4,
     "seasons": 1,
-    "student": 2,
+    "student": 2.6,
     "extreme value": 0.5,
     "asymmetric extreme value": 0.4,
     "inverted": 0.6,

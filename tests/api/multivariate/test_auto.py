@@ -1,9 +1,11 @@
-"""The default method. benchmarks/accuracy.py is the full study."""
+"""The default method. benchmarks/joint.py is the full study."""
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from xext_failure import Status, simulate
+from xext_failure.simulate.mechanisms import Mechanism, Response
 
 OTHERS = {
     "gaussian -0.3": simulate.gaussian(-0.3),
@@ -65,3 +67,60 @@ def test_dry_days_do_not_bias_it():
         desert = data.assign(x=np.maximum(data.x + np.log(wet), 0))
         found = desert.xext.failure_probability("x", "y", probability=(1e-3, 1e-3)).probability
         assert 1 / 1.3 < found.median() / model.joint(1e-3, 1e-3) < 1.3, wet
+
+
+def _cyclones(d):
+    storm = (d.a > 2.6) * (1 + 3 * (d.a - 2.6))
+    return Response(0.3 * d.b + 4 * storm * d.u, 1), Response(0.3 * d.b + 4 * storm * d.v, 1)
+
+
+def test_rare_shared_storms_are_not_taken_for_independence():
+    storms, target = Mechanism(_cyclones, 2), (3e-4, 3e-4)
+    assert storms.joint(*target) > 500 * 3e-4**2
+    assert error(storms.dataset(40, 14610), storms, target) < np.log10(2)
+
+
+def test_a_long_record_overrules_the_prior():
+    """Dependence that vanishes between two levels and then returns is like nothing that was trained on."""
+
+    def respond(d):
+        return Response(d.a, 0.1), Response(np.where((d.a > 1.5) & (d.a < 3), -3, d.a), 0.1)
+
+    odd = Mechanism(respond, 1)
+    for target in ((0.02, 0.02), (1e-3, 1e-3), (3e-4, 3e-4)):
+        assert error(odd.dataset(2, 400_000), odd, target) < np.log10(1.3), target
+
+
+@pytest.mark.parametrize("steps", [3000, 14610])
+@pytest.mark.parametrize("decimals", [9, 0])
+def test_a_variable_paired_with_itself_is_at_the_bound(steps, decimals):
+    x = simulate.dataset(simulate.gaussian(0), 3, steps).x.round(decimals)
+    found = xr.Dataset({"x": x, "y": 2 * x}).xext.failure_probability("x", "y", probability=(1e-5, 1e-4))
+    np.testing.assert_allclose(found.probability, 1e-5, rtol=1e-3)
+
+
+def test_annual_values_tell_strong_dependence_from_none():
+    years = xr.date_range("1950", periods=60, freq="YS")
+    for model in (simulate.gaussian(0), simulate.gaussian(0.8)):
+        data = simulate.dataset(model, 60, 60).assign_coords(time=years)
+        assert error(data, model, (0.05, 0.05)) < np.log10(2)
+
+
+def test_extremes_that_contradict_the_fit_are_flagged():
+    def flagged(data):
+        return (data.xext.failure_probability("x", "y", return_period=10).status & Status.joint_misfit) > 0
+
+    data = simulate.dataset(simulate.gaussian(0), 60, 14610)
+    assert flagged(data).mean() <= 0.05
+    # The record's two greatest events are shared, and nothing else is.
+    data.x[:, [100, 9000]] = data.y[:, [100, 9000]] = np.array([20, 21])
+    found = data.xext.failure_probability("x", "y", probability=2 / 14610).probability
+    assert (flagged(data) | (found * 14610 > 1)).all()
+
+
+def test_an_interval_holds_the_error_of_the_extrapolation():
+    """No replicate of this record has a joint extreme, so resampling alone would give a narrow interval."""
+    data = simulate.dataset(simulate.gaussian(0), 8, 14610)
+    found = data.xext.failure_probability("x", "y", probability=1e-5, ci="percentile", n_boot=100)
+    assert (found.probability_lower < 1e-10).all()
+    assert (found.probability_upper > 1e-9).all()

@@ -5,7 +5,7 @@ import numpy as np
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES
 from xext_failure.series.compile import Floats, Singles, kernel
 
-_EVENTS = 70  # how many runs of joint events count as much as the table does
+_EVENTS = 200  # how many runs of joint events count as much as the table does
 _KEPT_SLOPE = 0.25  # of the table's fall from one node to the next, whatever the corrections
 _LEAST_FALL = 1e-4
 _LOG_2 = np.log(2.0)
@@ -22,6 +22,9 @@ def anchor(logs: Floats, counts: Floats, blur: Floats, run_length: Floats) -> Si
     for cell in range(len(logs)):
         fitted, table, seen = logs[cell], tables[cell], counts[cell]
         log_n, steps = np.log(seen[0, 0]), _EVENTS * run_length[cell]
+        identical = True  # in rank, which is the one case that needs no extrapolation
+        for i in range(FIRST_NODE, NODES):
+            identical &= seen[i, i] > (1 - 1e-9) * seen[i, 0]
         for i in range(NODES):
             table[0, i] = table[i, 0] = -i * _LOG_2
             ratios[i] = ratios[NODES + i] = 1
@@ -30,6 +33,9 @@ def anchor(logs: Floats, counts: Floats, blur: Floats, run_length: Floats) -> Si
             up = i - 1 if i > FIRST_NODE else 0
             for j in range(FIRST_NODE, NODES):
                 left, here, ray = j - 1 if j > FIRST_NODE else 0, fitted[i, j], NODES + i - j
+                if identical:
+                    table[i, j] = -max(i, j) * _LOG_2
+                    continue
                 if here + log_n > -1 or seen[i, j] > 0.5:
                     trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
                     ratios[ray] = (trust * seen[i, j] + steps * ratios[ray]) / (

@@ -1,4 +1,4 @@
-"""Models with known truth besides the ten standard ones: other parameters, and families that `auto` lacks."""
+"""Copulas and factor models with known truth, of families that the default joint method's prior lacks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -65,27 +65,13 @@ def seasonal(model: Model, swing: tuple[float, float], lag: float = 0.0) -> Case
 
     @cache
     def joint(p1: float, p2: float) -> float:
-        chances = [
+        probabilities = [
             special.ndtr(c - _level(lambda x, c=c: special.ndtr(c - x).mean(), p))
             for c, p in zip(cycles(np.arange(48) * 365.25 / 48), (p1, p2), strict=True)
         ]
-        return float(np.mean([model.joint(*day) for day in zip(*chances, strict=True)]))
+        return float(np.mean([model.joint(*day) for day in zip(*probabilities, strict=True)]))
 
     return Case(dataset, joint)
-
-
-def plackett(odds: float) -> Model:
-    def second(a: np.ndarray, w: np.ndarray) -> np.ndarray:
-        spread = w * (1 - w)
-        middle = 2 * spread * (a * odds**2 + 1 - a) + odds * (1 - 2 * spread)
-        root = np.sqrt(odds * (odds + 4 * spread * a * (1 - a) * (1 - odds) ** 2))
-        return (middle - (1 - 2 * w) * root) / (2 * (odds + spread * (odds - 1) ** 2))
-
-    def joint(p1: float, p2: float) -> float:
-        total = 1 + (odds - 1) * (p1 + p2)
-        return 2 * odds * p1 * p2 / (total + np.sqrt(total**2 - 4 * odds * (odds - 1) * p1 * p2))
-
-    return Model(second, joint)
 
 
 def from_formula(joint: Callable[[Any, Any], Any]) -> Model:
@@ -130,49 +116,7 @@ def _khoudraji(a: Any, b: Any) -> Any:
     return a**0.5 * b**0.1 * (a**-1.5 + b**-2.7 - 1) ** (-1 / 3)
 
 
-STANDARD = {name: of_copula(model) for name, model in simulate.MODELS.items()}
-
-OTHER_PARAMETERS = {
-    name: of_copula(model)
-    for name, model in {
-        "gaussian -0.4": simulate.gaussian(-0.4),
-        "gaussian -0.15": simulate.gaussian(-0.15),
-        "gaussian 0.15": simulate.gaussian(0.15),
-        "gaussian 0.93": simulate.gaussian(0.93),
-        "student 4, ρ 0.1": simulate.student(0.1, 4),
-        "student 3, ρ -0.4": simulate.student(-0.4, 3),
-        "student 15, ρ 0.7": simulate.student(0.7, 15),
-        "logistic 1.1": simulate.logistic(1.1),
-        "logistic 3.5": simulate.logistic(3.5),
-        "asymmetric logistic 0.9, 0.15": simulate.logistic(1.8, 0.9, 0.15),
-        "inverted asymmetric logistic": simulate.logistic(3.0, 0.45, 0.85, inverted=True),
-        "survival clayton 0.3": simulate.survival_clayton(0.3),
-        "clayton 2": simulate.reflected(simulate.survival_clayton(2.0)),
-        "frank 5": simulate.frank(5.0),
-        "frank -3": simulate.frank(-3.0),
-    }.items()
-}
-
-# These showed where the first library fell short, and so shaped the present one.
-DESIGN_FAMILIES = {
-    "plackett 8": of_copula(plackett(8.0)),
-    "gaussian 0.4 with 10% storms": of_copula(
-        simulate.mixture(simulate.survival_clayton(2.0), simulate.gaussian(0.4), 0.1)
-    ),
-    "two regimes": of_copula(simulate.mixture(simulate.gaussian(0.75), simulate.frank(-2.0), 0.35)),
-    "exponential factor": common_factor(stats.expon(), stats.norm(), (0.6, 1.0)),
-    "weak exponential factor": common_factor(stats.expon(), stats.expon(), (0.7, 0.7)),
-    "strong gumbel factor": common_factor(stats.gumbel_r(), stats.logistic(scale=0.7), (1.0, 1.0)),
-    "normal factor, heavy noise": common_factor(stats.norm(), stats.t(6), (1.3, 1.3)),
-    "skew-normal factor": common_factor(stats.halfnorm(), stats.norm(), (1.0, 2.5)),
-    "shared season only": seasonal(simulate.gaussian(0.0), (1.5, 1.0)),
-    "shared season, gaussian 0.4": seasonal(simulate.gaussian(0.4), (2.0, 0.7), 0.1),
-    "opposite seasons, gaussian 0.6": seasonal(simulate.gaussian(0.6), (0.7, 0.7), 0.5),
-    "opposite seasons, logistic": seasonal(simulate.logistic(1.6), (0.5, 0.8), 0.4),
-}
-
-# These were first run after the library and its constants were fixed.
-UNSEEN_FAMILIES = {
+HELD_OUT_COPULAS = {
     "galambos 0.7": of_copula(extreme_value(lambda x, y: (x**-0.7 + y**-0.7) ** (-1 / 0.7))),
     "mixed model 0.5": of_copula(extreme_value(lambda x, y: 0.5 * x * y / (x + y))),
     "dirichlet 1, 3": of_copula(extreme_value(_dirichlet(1, 3))),
