@@ -1,0 +1,67 @@
+"""The kernels of the default margin, beside plain transcriptions of what they compute."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, signal, special, stats
+
+from xext_failure.estimators.margins.method import Threshold
+from xext_failure.estimators.margins.methods.auto import SHAPES, curve, events_of, spacings
+from xext_failure.series.loading import Steps
+from xext_failure.series.sample import Sample, Workspace
+
+
+def sample_of(values, slot, per_year=365):
+    edges = np.searchsorted(slot, np.arange(0, slot[-1] + per_year + 1, per_year))
+    steps = Steps(
+        np.array([values.size]), slot[None].astype(np.int32), edges[None], np.array([per_year * 1.0])
+    )
+    return Sample(values[None, None].copy(), steps, np.zeros(1, np.int32), 0.25, (0, 0), Workspace())
+
+
+@pytest.mark.parametrize("memory", [0.3, 0.97])
+def test_peaks_top_their_neighbours(memory):
+    rng = np.random.default_rng(0)
+    slot = np.flatnonzero(rng.random(365 * 8) > 0.05)
+    values = signal.lfilter([1], [1, -memory], rng.standard_normal(365 * 8))[slot].round(1)
+    events = events_of(sample_of(values, slot), 0, Threshold())
+    reach, base = round((365 / events.room[0] - 1) / 2), np.sort(values)[::-1][values.size // 4]
+    assert (reach == 2) == (memory < 0.5)
+    near = np.abs(slot - slot[:, None]) <= reach
+    peaks = [row for row in np.flatnonzero(values > base) if np.where(near[row], values, -99).argmax() == row]
+    found = events.row[0, : events.count[0]]
+    assert sorted(found) == peaks
+    assert_array_equal(events.observed[0, : found.size], np.sort(values[peaks])[::-1])
+    assert_array_equal(events.year[0, : found.size], slot[found] // 365)
+    assert (np.diff(events.value[0, : found.size]) < 0).all()
+
+
+def test_the_evidence_is_the_likelihood_of_the_gaps_of_repeated_years():
+    rng = np.random.default_rng(1)
+    values, times = rng.gumbel(size=60), rng.multinomial(60, np.full(60, 1 / 60))
+    events = events_of(sample_of(values, np.arange(60), 1), 0, Threshold(value=np.array([-0.5])))
+    found = spacings.summarise(events, times[None] * 1.0, np.zeros(1, np.int32))
+
+    falling = np.sort(values.repeat(times))[::-1]
+    falling, gaps = falling[falling > -0.5], found.gaps[0][found.gaps[0] > 0].astype(int)
+    ends, log_ranks = np.r_[0, gaps.cumsum()], special.digamma(np.arange(1, falling.size + 1))
+    assert ends[-1] == falling.size - 1
+
+    def t(log_rank):
+        return -np.log(-np.log1p(-np.exp(log_rank) / 60.12))
+
+    slopes = np.diff(falling[ends]) / np.diff(t(log_ranks[ends]))
+    middles, weights = t(np.add.reduceat(log_ranks[:-1], ends[:-1]) / gaps), found.weight[0, : gaps.size]
+    shapes = np.exp(curve.log_slope(middles, SHAPES[:, None]))
+    means = shapes * np.average(slopes / shapes, axis=1, weights=weights)[:, None]
+    likelihood = (weights * stats.expon.logpdf(slopes, scale=means)).sum(axis=1)
+    assert_allclose(found.evidence[0], likelihood - likelihood.max(), rtol=0.01, atol=0.02)
+
+
+@pytest.mark.parametrize("xi", [-0.6, -1 / 6, -0.01, 0.0, 0.4])
+def test_the_curve_is_the_integral_of_its_slope(xi):
+    xi, fit = np.array(xi), {"annual_location": 0, "annual_scale": 1, "xi": np.array(xi)}
+    for t in (-6.0, -1.0, 5.0):
+        height = integrate.quad(lambda s: np.exp(curve.log_slope(s, xi)), 0, t)[0]
+        assert curve.height(t, xi) == pytest.approx(height)
+        assert curve.rarity(fit, height) == pytest.approx(t)
