@@ -73,8 +73,8 @@ def test_bounds_outrank_the_name(prepare, first):
         time=("time", edges[:, first], {"bounds": "edges"}), edges=(("time", "nv"), edges)
     )
     data.time.encoding["units"] = "hours since 2000-01-01"
-    days = prepare(data, resample="1D", how="sum")
-    np.testing.assert_allclose(days.tp, data.tp.values.reshape(2, 24, -1).sum(1))
+    days = prepare(xf.prepare(data, select={"site": [0, 1]}), resample="1D", how="sum")
+    np.testing.assert_allclose(days.tp, data.tp.values[:, :2].reshape(2, 24, -1).sum(1))
 
 
 def test_a_total_is_not_moved_twice():

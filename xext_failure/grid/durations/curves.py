@@ -106,9 +106,9 @@ def _reconcile_block(
         was_outside = (limits[index] <= level if side == "_lower" else limits[index] >= level) | np.isnan(
             level
         )
-        was_outside = (was_outside | np.isnan(limits[index])).all(axis=-1, keepdims=True)
+        is_bound = (was_outside | np.isnan(limits[index])).all(axis=-1, keepdims=True)
         bounded = (np.minimum if side == "_lower" else np.maximum)(others[index], new)
-        others[index] = np.where(was_outside, bounded, others[index])
+        others[index] = np.where(is_bound, bounded, others[index])
     return np.abs(new - level) > _NOTABLE * np.abs(level), new, *others
 
 

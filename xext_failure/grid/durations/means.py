@@ -42,7 +42,7 @@ def running_means_of(
     if duration is None:
         return ()
     each = zip(variables, core_dims, axes, for_variables(duration, len(variables)), strict=True)
-    return tuple(None if span is None else _averaged(*own, span) for *own, span in each)
+    return tuple(None if span is None else _averaged(one, core, axis, span) for one, core, axis, span in each)
 
 
 def _averaged(

@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xext_failure.grid.missing import without_invalid
@@ -76,7 +78,6 @@ def prepare(
     --------
     ERA5 stamps a total with the end of its hour, so the rain of 00:00 fell on the day before.
 
-    >>> import numpy as np
     >>> hours = xr.date_range("2000-01-01T01", periods=48, freq="h")
     >>> era5 = xr.Dataset({"tp": ("time", np.full(48, 0.001), {"units": "m"})}, {"time": hours})
     >>> rain = prepare(era5, derive={"rain": "1000 * tp"}, resample="1D", how={"rain": "sum"}).rain
@@ -111,7 +112,7 @@ def prepare_dataset(data: xr.Dataset, recipe: Recipe, variables: Any, dim: Hasha
     for name, field in fields.items():
         if "time: point" not in str(field.attrs.get("cell_methods")):
             fields[name] = replace(field, attrs=bounded | field.attrs)
-    frame = data.drop_dims(dim)
+    frame = data.drop_dims([dim])
     frame, made = carry_out(
         recipe, frame, [Group.of(recipe, results, fields, Axis(time), frame, {}, recipe.mentioned)]
     )
@@ -122,7 +123,22 @@ def prepare_dataset(data: xr.Dataset, recipe: Recipe, variables: Any, dim: Hasha
         values = xr.Variable(field.dims, field.data if field.is_lazy else load(field.data), field.attrs)
         order = next(timed[part].dims for part in recipe.ingredients(name) if part in timed)
         frame[name] = values.transpose(*order, ..., missing_dims="ignore")
+    if made and not recipe.rule:
+        frame = _with_companions(frame, data.drop_vars(list(timed)), dim, time)
     return frame if variables is None else frame[variables]
+
+
+def _with_companions(result: xr.Dataset, rest: xr.Dataset, dim: Hashable, time: xr.Variable) -> xr.Dataset:
+    """Keep what else runs along time, such as its bounds or a covariate, while the steps are the same."""
+    rows = np.flatnonzero(pd.Index(time.values).isin(result[dim].values))
+    if not np.array_equal(time.values[rows], result[dim].values):
+        return result
+    for name, values in rest.variables.items():
+        is_along = values.dims == (dim,) or (dim in values.dims and _is_bounds(rest, name))
+        if is_along and (name != dim or values.equals(time)):
+            own = {name: values.isel({dim: rows})}
+            result = result.assign_coords(own) if name in rest.coords else result.assign(own)
+    return result
 
 
 def _valid(data: xr.Dataset, timed: dict[Hashable, xr.Variable], dim: Hashable, recipe: Recipe) -> Any:

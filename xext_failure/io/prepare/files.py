@@ -45,7 +45,7 @@ def prepared(opener: Callable[..., "Archive"], variables: Names, join: Any, reci
         for name in set(_stored(recipe, recipe.mentioned)) - opened_names:
             opener(variables=[name], join=join)
     archives, groups = zip(*each, strict=True)
-    frame = _one_frame([one.frame.drop_dims(group.axis.dim) for one, group in each])
+    frame = _one_frame([one.frame.drop_dims([group.axis.dim]) for one, group in each])
     frame, fields = carry_out(recipe, frame, groups, is_inner)
     return replace(
         archives[0],

@@ -44,7 +44,7 @@ class Reduction:
                 refuse_running_totals(self.suspect, values)
             weights = np.ones(len(values)) if self.weights is None else self.weights[rows]
             # A read-only or strided array would need a kernel of its own.
-            flat = np.require(values.reshape(len(values), width), requirements="CW")
+            flat = np.require(values.reshape(len(values), width), requirements=["C", "W"])
             aggregate(flat, weights, starts - rows.start, stops - rows.start, STARTS[self.how], result, seen)
         complete = self.complete[intervals, np.newaxis]
         seen[(seen < (1 - self.max_missing) * complete * (1 - 1e-9)) | (seen == 0)] = np.nan

@@ -66,10 +66,10 @@ def positions(coordinate: xr.DataArray, label: Any) -> Any:
     if isinstance(label, xr.DataArray):
         label = label.values.tolist()
     if isinstance(label, slice):
-        found = np.flatnonzero(_in_range(coordinate, label))
-        if not found.size:
+        inside = np.flatnonzero(_in_range(coordinate, label))
+        if not inside.size:
             raise _absent(coordinate, f"nothing from {label.start} to {label.stop}")
-        return found
+        return inside
     found = [
         positions(coordinate, one) if isinstance(one, slice) else _matching(coordinate, one)
         for one in (label if is_several(label) else [label])
@@ -134,8 +134,8 @@ def _in_range(coordinate: xr.DataArray, label: slice) -> NDArray[np.bool_]:
     if _is_longitude(coordinate) and None not in ends:
         west, width = _arc(coordinate, label)
         return (values.astype(float) - west + slack) % 360 <= width + 2 * slack
-    limits = zip(ends, (-np.inf, np.inf), strict=True)  # type: ignore[assignment]
-    low, high = sorted(edge if end is None else _number(coordinate, end) for end, edge in limits)
+    sides = zip(ends, (-np.inf, np.inf), strict=True)
+    low, high = sorted(edge if end is None else _number(coordinate, end) for end, edge in sides)
     return (values.astype(float) >= low - slack) & (values.astype(float) <= high + slack)
 
 
