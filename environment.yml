@@ -17,9 +17,11 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2025.1.2
   # The extras
+  - aiohttp>=3.9
   - cfgrib>=0.9.15
   - distributed>=2025.1
   - matplotlib>=3.9
+  - pyarrow>=15
   - zarr>=3.0.8
   - pip
   - pip:

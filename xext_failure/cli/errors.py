@@ -13,6 +13,7 @@ import click
 
 from xext_failure.cli.commands import FLAG_NAMES
 from xext_failure.cli.flags import with_flags
+from xext_failure.io.remote.address import without_secrets
 
 _MISTAKES = (ValueError, TypeError, OSError, MemoryError, ModuleNotFoundError)
 
@@ -76,6 +77,6 @@ def _stopping_cleanly() -> Iterator[None]:
 
 def _failure(message: str, cause: BaseException, exit_code: int) -> click.ClickException:
     text = "; ".join([message, *getattr(cause, "__notes__", [])])
-    failure = click.ClickException(re.sub(r"\s*\n\s*", " ", text.strip()))
+    failure = click.ClickException(re.sub(r"\s*\n\s*", " ", without_secrets(text.strip())))
     failure.exit_code = exit_code  # type: ignore[misc, unused-ignore]
     return failure

@@ -1,6 +1,7 @@
 """Carries out a command whose arguments have been parsed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -12,53 +13,65 @@ import xarray as xr
 from xext_failure.cli.commands import ONE, PAIR, Command
 from xext_failure.cli.flags import RUNNING, spelled
 from xext_failure.cli.preparing import PREPARING, preparation
+from xext_failure.cli.reading import READING, access_from
 from xext_failure.cli.summary import count_by_status, few_numbers
 from xext_failure.cli.values import Field
 from xext_failure.grid.options.checks import refuse
-from xext_failure.io.fields import named_like, open_field, open_fit, open_series, series_names
-from xext_failure.io.formats import require
+from xext_failure.io.fields import (
+    named_like,
+    open_field,
+    open_fit,
+    open_series,
+    series_names,
+    variables_behind,
+)
+from xext_failure.io.formats import Source, require
 from xext_failure.io.output import checked_output, checked_path, reserved, write
-from xext_failure.io.paths import expand
+from xext_failure.io.sources import Access, local_files, sources_of
 from xext_failure.option import names_of
 from xext_failure.runner.engine import run
 from xext_failure.runner.progress import Progress
+from xext_failure.runner.scratch import room_for_copies
 
 
 def execute(command: Command, arguments: dict[str, Any]) -> None:
-    files = expand(arguments.pop("files"))
-    running = {name: arguments.pop(name) for name in names_of(RUNNING) if name in arguments}
-    preparing = preparation({name: arguments.pop(name) for name in names_of(PREPARING) if name in arguments})
-    named = {name: arguments.pop(name) for name in command.variables if name in arguments}
-    quiet, picture = running.pop("quiet", False), running.pop("plot", None)
-    overwrite = running.get("overwrite", False)
+    def taken(names: Iterable[str]) -> dict[str, Any]:
+        return {name: arguments.pop(name) for name in names if name in arguments}
 
-    future = expand(arguments.pop("future")) if "future" in arguments else []
-    beside = [file for field in _fields(list(arguments.values())) for file in expand(field.path)]
-    inputs = [*files, *future, *beside]
+    paths, running, named = taken(("files", "future")), taken(names_of(RUNNING)), taken(command.variables)
+    preparing, access = preparation(taken(names_of(PREPARING))), access_from(taken(names_of(READING)))
+    quiet, picture = running.pop("quiet", False), running.pop("plot", None)
+    overwrite, report = running.get("overwrite", False), Progress(not quiet)
+
+    beside = [field.path for field in _fields(list(arguments.values()))]
+    inputs = [file for each in (*paths.values(), *beside) for file in local_files(each)]
     output = checked_output(running["output"], inputs, overwrite)
     if picture is not None:
         picture = _checked_picture(picture, output, inputs, overwrite)
-    options = _replaced(arguments, Field, _opened)
 
-    fit = open_fit(files[0]) if len(files) == 1 else None
-    if fit is None:
-        names = _names(command, named, files, options.get("dim"), preparing)
-        analysis = partial(_analyse, command=command, names=names, options=options)
-        result = run(
-            {"data": files, "future": future} if future else files,
-            analysis,
-            variables=names,
-            dim=options.get("dim"),
-            join="inner",
-            progress=not quiet,
-            **preparing,
-            **running,
-        )
-    else:
-        refuse(preparing, preparing, "to a saved fit, which no longer has the data")
-        with reserved(output, overwrite), Progress(not quiet).announcing_compilation():
-            result = _evaluate(fit, files[0], command, named, options)
-            write(result, output, overwrite)
+    with room_for_copies(running.get("scratch"), output) as copies:
+        access = replace(access, copies=copies, say=report.say)
+        options = _replaced(arguments, Field, partial(_opened, access=access))
+        groups = {name: sources_of(each, access) for name, each in paths.items()}
+        files, dim = groups["files"], options.get("dim")
+        fit = open_fit(files[0]) if len(files) == 1 else None
+        if fit is None:
+            names = _names(command, named, files, dim, preparing)
+            result = run(
+                {"data": files, "future": groups["future"]} if "future" in groups else files,
+                partial(_analyse, command=command, names=names, options=options),
+                variables=names if command.variables == ONE else variables_behind(names, files[0], dim),
+                dim=dim,
+                join="inner",
+                progress=not quiet,
+                **preparing,
+                **running,
+            )
+        else:
+            refuse(preparing, preparing, "to a saved fit, which no longer has the data")
+            with reserved(output, overwrite), report.announcing_compilation():
+                result = _evaluate(fit, files[0], command, named, options)
+                write(result, output, overwrite)
     if picture is not None:
         import_module("xext_failure.plot").overview(result, picture)
     if not quiet:
@@ -82,7 +95,7 @@ def _analyse(
 
 
 def _evaluate(
-    fit: xr.Dataset, path: Path, command: Command, named: Mapping[str, Any], options: Mapping[str, Any]
+    fit: xr.Dataset, path: Source, command: Command, named: Mapping[str, Any], options: Mapping[str, Any]
 ) -> xr.Dataset:
     if not command.reads_fit:
         raise ValueError(f"{path} is a saved fit, and the command {command.name} needs the data")
@@ -95,7 +108,7 @@ def _evaluate(
 def _names(
     command: Command,
     named: Mapping[str, Any],
-    files: list[Path],
+    files: list[Source],
     dim: str | None,
     preparing: Mapping[str, Any],
 ) -> list[str]:
@@ -106,7 +119,8 @@ def _names(
     if command.variables == ONE and len(known) == 1:
         return known
     flags = " and ".join(map(spelled, command.variables))
-    raise ValueError(f"set {flags}; the files hold {', '.join(known) or 'no variable with a time axis'}")
+    held = ", ".join(known) or "no variable with a time axis"
+    raise ValueError(f"set {flags}; the files hold {held}")
 
 
 def _fields(value: Any) -> Iterator[Field]:
@@ -117,8 +131,8 @@ def _fields(value: Any) -> Iterator[Field]:
             yield from _fields(item)
 
 
-def _opened(field: Field) -> xr.DataArray:
-    found = (open_series if field.is_series else open_field)(field.path, field.name)
+def _opened(field: Field, access: Access) -> xr.DataArray:
+    found = (open_series if field.is_series else open_field)(field.path, field.name, access)
     return found.rename(field.called) if field.called else found
 
 

@@ -14,6 +14,7 @@ from xext_failure.option import Option
 
 _SECTIONS = (
     "Variables",
+    "Tables and URLs",
     "Preparing the data",
     "Analysis",
     "Changing climate",
@@ -33,7 +34,7 @@ def click_command(command: Command) -> click.Command:
         command.flags,
         callback=partial(_execute, command),
         params=[click.Argument(["files"], nargs=-1, required=True), *options],
-        help=f"{command.help}\n\nFILES are paths, globs or folders.{fit}\n\n"
+        help=f"{command.help}\n\nFILES are paths, globs, folders or URLs.{fit}\n\n"
         f"\b\nxext-failure {command.name} {command.example}",
         short_help=command.help.partition("\n")[0],
         no_args_is_help=True,

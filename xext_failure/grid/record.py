@@ -10,6 +10,7 @@ from xext_failure.grid.durations.means import Averaged, running_means_of
 from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.options.checks import signs
 from xext_failure.grid.padding import refuse_padded_steps
+from xext_failure.grid.stations import with_stations
 from xext_failure.grid.tidy import tidy
 from xext_failure.grid.time.placing import on_local_days
 from xext_failure.grid.time.stamps import Stamps, find_time, read_stamps
@@ -53,6 +54,7 @@ def record_of(data: xr.DataArray, options: Mapping[str, Any]) -> Record:
 
 
 def record_from(dataset: xr.Dataset, names: Sequence[Hashable], options: Mapping[str, Any]) -> Record:
+    dataset = with_stations(dataset, names)
     for name in names:
         if not isinstance(name, Hashable) or name not in dataset.data_vars:
             shown = "a DataArray" if isinstance(name, xr.DataArray) else repr(name)

@@ -19,10 +19,11 @@ from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
 from xext_failure.io.formats import Source
 from xext_failure.io.grids import CommonGrid, Placement
 from xext_failure.io.joined import JoinedArray, Piece
-from xext_failure.io.paths import Paths, expand
 from xext_failure.io.prepare.files import prepared
 from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
 from xext_failure.io.scan import Contents, Holding, scan
+from xext_failure.io.sources import Access, Origins, sources_of
+from xext_failure.io.tables.table import Dialect
 from xext_failure.io.time_join import Rows, join_times
 
 Join = Literal["outer", "inner"]
@@ -31,7 +32,7 @@ _OVERLAP_CHECK_BYTES = 16 * 2**20
 
 
 def open_dataset(
-    paths: Paths,
+    paths: Origins,
     *,
     variables: str | Iterable[str] | None = None,
     dim: Hashable | None = None,
@@ -43,8 +44,12 @@ def open_dataset(
     max_missing: float | None = None,
     stamps: ForEach = None,
     select: Labels = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
-    """Open netCDF, Zarr and GRIB files, split by variable or time in any way, as one lazy Dataset.
+    """Open netCDF, Zarr, GRIB, CSV and Parquet files, split in any way, as one lazy Dataset.
 
     Steps are matched by the day, month or hour that they fall in. A variable is NaN at the steps that only
     others have. Files that disagree raise a ValueError that names them.
@@ -52,7 +57,7 @@ def open_dataset(
     Parameters
     ----------
     paths
-        Paths, globs or folders.
+        Paths, globs, folders or URLs. A zip file stands for the files in it.
     variables
         The variables to open. The others need not agree in grid, step or calendar. Default: all.
     dim
@@ -61,6 +66,11 @@ def open_dataset(
         "outer" keeps each variable's whole record, and "inner" the period that all of them cover.
     derive, deaccumulate, resample, how, max_missing, stamps, select
         As for `prepare`. They apply while the files are read, and a selection reads only what it needs.
+    date_order, decimal, encoding
+        For a CSV file whose content leaves them open: "dmy", "mdy" or "ymd"; "." or ","; and a name such
+        as "cp1250".
+    storage_options
+        For a URL. They go to fsspec, as in `{"anon": True}`.
 
     >>> import tempfile
     >>> days = xr.date_range("2000-01-01", periods=4)
@@ -71,7 +81,8 @@ def open_dataset(
     array([nan,  9.,  4.,  6.])
     """
     recipe = Recipe.of(derive, deaccumulate, resample, how, max_missing, stamps, select)
-    archive = prepared(partial(Archive.of, paths, dim=dim), variables, join, recipe)
+    sources = sources_of(paths, Access(Dialect(date_order, decimal, encoding), storage_options))
+    archive = prepared(partial(Archive.of, sources, dim=dim), variables, join, recipe)
     if recipe.is_empty:
         archive.check_overlaps()
     return archive.dataset(
@@ -103,7 +114,7 @@ class Archive:
     @classmethod
     def of(
         cls,
-        paths: Paths,
+        paths: Origins,
         *,
         variables: str | Iterable[str] | None = None,
         dim: Hashable | None = None,
@@ -112,7 +123,7 @@ class Archive:
     ) -> "Archive":
         """With `uneven`, a variable's step may change from one file to the next."""
         wanted = [variables] if isinstance(variables, str) else None if variables is None else list(variables)
-        sources = [Source.at(path) for path in expand(paths)]
+        sources = sources_of(paths)
         contents = scan(sources, wanted, dim)
         holdings = _selected(contents, wanted)
         frame = xr.Dataset(attrs=_shared_attrs(contents.attrs))
@@ -127,7 +138,7 @@ class Archive:
         frame = frame.assign_coords({key: values for key, values in grid.coords.items() if key not in frame})
         frame = remembering_bounds(frame)
         attrs = {name: each[0].attrs for name, each in holdings.items()}
-        token = tokenize([(str(source), source.signature) for source in sources], wanted, dim, join)
+        token = tokenize([source.identity for source in sources], wanted, dim, join)
         return cls(sources, records, attrs, frame, token)
 
     def dataset(self, arrays: Mapping[Hashable, Any]) -> xr.Dataset:

@@ -1,24 +1,27 @@
 """Small inputs beside the series: a value for each cell, or a saved fit."""
 
 from collections.abc import Hashable
-from pathlib import Path
+from contextlib import suppress
 
 import xarray as xr
 
 from xext_failure.grid.places import axis_role
 from xext_failure.grid.saved import is_fit
+from xext_failure.grid.stations import station_called
 from xext_failure.io.archive import open_dataset
 from xext_failure.io.formats import Source, Stored, opened
-from xext_failure.io.paths import PathLike, expand
+from xext_failure.io.paths import PathLike
 from xext_failure.io.scan import public_names, scan, with_coordinates
+from xext_failure.io.sources import Access, sources_of
+from xext_failure.io.tables.reading import Tables
 
 
-def open_field(path: PathLike, name: str | None) -> xr.DataArray:
+def open_field(path: PathLike, name: str | None, access: Access | None = None) -> xr.DataArray:
     """Read one variable, such as dike heights. A file with only one needs no name."""
-    files = expand(path)
-    if len(files) != 1:
+    sources = sources_of(path, access)
+    if len(files := [file for source in sources for file in source.files]) != 1:
         raise ValueError(f"{path} holds {len(files)} files: name one")
-    source = Source.at(files[0])
+    source = sources[0].for_variables([name] if name else None)
     with opened(source) as found:
         parts = [with_coordinates(part) for part in found]
         fields = {public: key for key, public in public_names(parts, [name]).items()}
@@ -42,19 +45,37 @@ def named_like(field: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
     return field.rename({dim: names[role] for dim, role in roles.items() if role and role in names})
 
 
-def open_series(path: PathLike, name: str | None) -> xr.DataArray:
+def open_series(path: PathLike, name: str | None, access: Access | None = None) -> xr.DataArray:
     """Read one variable with its dates, such as global temperature."""
-    names = [name] if name else series_names(expand(path), None)
+    sources = sources_of(path, access)
+    names = [name] if name else series_names(sources, None)
     if len(names) != 1:
         raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(names)}")
-    return open_dataset(path, variables=names)[names[0]].squeeze(drop=True).load()
+    return open_dataset(sources, variables=names)[names[0]].squeeze(drop=True).load()
 
 
-def open_fit(path: Path) -> xr.Dataset | None:
+def open_fit(source: Source) -> xr.Dataset | None:
     """The saved fit in a file, or None if it holds something else."""
-    with opened(Source.at(path)) as parts:
+    if isinstance(source, Tables):
+        return None
+    with opened(source) as parts:
         return parts[0].load() if is_fit(parts[0]) else None
 
 
-def series_names(files: list[Path], dim: Hashable | None) -> list[str]:
-    return [str(name) for name in scan([Source.at(file) for file in files], None, dim).holdings]
+def series_names(sources: list[Source], dim: Hashable | None) -> list[str]:
+    return [str(name) for name in scan(sources, None, dim).holdings]
+
+
+def variables_behind(names: list[str], source: Source, dim: Hashable | None) -> list[str]:
+    """The variables to open for some names, which may be those of stations, as "Oslo" or "rain:Oslo"."""
+    known = scan([source], names, dim).names
+    unknown = [name for name in names if name not in known]
+    behind = {name: [name.partition(":")[0]] for name in unknown if ":" in name}
+    if plain := [name for name in unknown if ":" not in name]:
+        with suppress(ValueError):  # the fault of a variable that is not needed
+            grids = {str(key): each[0].grid for key, each in scan([source], None, dim).holdings.items()}
+            for name in plain:
+                behind[name] = [
+                    key for key, grid in grids.items() if station_called(name, key, grid.variables)
+                ]
+    return list(dict.fromkeys(one for name in names for one in behind.get(name) or [name]))

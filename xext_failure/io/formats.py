@@ -2,7 +2,7 @@
 
 import warnings
 import zipfile
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,6 +20,7 @@ from xext_failure.io.readers.chunks import read_directly
 from xext_failure.io.readers.grib import open_grib
 from xext_failure.io.readers.netcdf import read_stored
 from xext_failure.io.readers.truncation import grib_is_truncated, netcdf3_is_truncated
+from xext_failure.io.tables.table import TableError
 
 # Dates are decoded later, and only those of the time axis.
 _UNDATED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
@@ -34,17 +35,35 @@ class Source:
     format: str
     signature: tuple[int, int]
     metadata: tuple[Any, ...] = ()  # of a Zarr folder
+    origin: str | None = None  # the URL or zip file of which it is a copy
 
     @classmethod
-    def at(cls, path: Path) -> "Source":
-        source = cls(path, format_of(path), signature(path), zarr_metadata(path))
+    def at(cls, path: Path, origin: str | None = None) -> "Source":
+        source = cls(path, format_of(path, origin), signature(path), zarr_metadata(path), origin)
         if source.format in _TRUNCATION_TESTS and _TRUNCATION_TESTS[source.format](path):
-            raise ValueError(f"{path} is truncated: download or copy it again")
+            raise ValueError(f"{source} is truncated: download or copy it again")
         return source
 
     @property
     def is_netcdf(self) -> bool:
         return self.format.startswith("netcdf")
+
+    @property
+    def files(self) -> list[Path]:
+        """Those on disk that are read."""
+        return [self.path]
+
+    @property
+    def identity(self) -> Any:
+        """Changes when the content does."""
+        return str(self), self.signature
+
+    def for_variables(self, wanted: Collection[Hashable] | None) -> "Source":
+        """A table is read differently, by what is asked of it."""
+        return self
+
+    def open(self) -> list[xr.Dataset]:
+        return open_groups(self.path, engine="netcdf4") if self.is_netcdf else _open_other(self)
 
     def refuse_if_changed(self) -> None:
         """The chunks of a Zarr folder are checked as they are read."""
@@ -57,7 +76,7 @@ class Source:
             raise ChangedError(self.path)
 
     def __str__(self) -> str:
-        return str(self.path)
+        return self.origin or str(self.path)
 
 
 def require(module: str, extra: str, purpose: str) -> None:
@@ -75,7 +94,7 @@ def opened(source: Source) -> Iterator[list[xr.Dataset]]:
     """
     with naming(source), warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        files = _open_groups(source.path, engine="netcdf4") if source.is_netcdf else _open_other(source)
+        files = source.open()
     try:
         yield [_as_series(part) for part in files]
     finally:
@@ -135,7 +154,7 @@ def naming(source: Source, passing: Any = ()) -> Iterator[None]:
     """Each library has its own errors for a damaged file, and few of them name it."""
     try:
         yield
-    except (ImportError, MemoryError, ChangedError):
+    except (ImportError, MemoryError, ChangedError, ConnectionError, TableError):
         raise
     except passing:
         raise
@@ -160,10 +179,10 @@ def _open_other(source: Source) -> list[xr.Dataset]:
         if group is None
         else ZipStore(source.path, mode="r")
     )
-    return _open_groups(store, engine="zarr", consolidated=False, group=group or None)
+    return open_groups(store, engine="zarr", consolidated=False, group=group or None)
 
 
-def _open_groups(file: Any, **options: Any) -> list[xr.Dataset]:
+def open_groups(file: Any, **options: Any) -> list[xr.Dataset]:
     """The top level first. Each group gets the coordinates that it shares with those above it."""
     found = xr.open_groups(file, cache=False, **options, **_UNDATED)
     groups = {PurePosixPath("/", path): data for path, data in found.items()}

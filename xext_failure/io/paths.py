@@ -2,14 +2,15 @@
 
 import glob
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 _SUFFIXES = {".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2"}
-_MAGIC = {b"CDF": "netcdf3", b"\x89HDF": "netcdf4", b"GRIB": "grib", b"PK": "zip"}
+_MAGIC = {b"CDF": "netcdf3", b"\x89HDF": "netcdf4", b"GRIB": "grib", b"PK\3\4": "zip", b"PAR1": "parquet"}
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".csv.gz", ".tsv.gz", ".txt.gz")
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
@@ -27,30 +28,52 @@ def expand(paths: Paths) -> list[Path]:
         raise ValueError("no input files: give at least one path, glob or folder")
     found = {}
     for pattern in (os.fspath(path) for path in given):
-        if "://" in pattern:
-            raise ValueError(f"{pattern} is a URL: download it, or open it with xarray and use the accessor")
+        if "://" in pattern or pattern.startswith(("http:/", "https:/")):
+            raise ValueError("give a URL as text, and not as a Path")
         literal = os.path.expanduser(pattern)
         matches = [literal] if os.path.exists(literal) else glob.glob(literal, recursive=True)
         if not matches:
             raise FileNotFoundError(f"no file matches {pattern}")
-        files = [file for match in matches for file in _files_at(Path(os.path.abspath(match)))]
+        # A folder of netCDF files may also hold the zip files that they came in, and tables of results.
+        for test in (_holds_data, _is_zip, _is_table):
+            if files := [file for match in matches for file in _files_at(Path(os.path.abspath(match)), test)]:
+                break
         if not files:
-            raise FileNotFoundError(f"no netCDF, Zarr or GRIB file in {pattern}")
+            raise FileNotFoundError(f"no netCDF, Zarr or GRIB file, and no table, in {pattern}")
         found.update({file.resolve(): file for file in files})
     return sorted(found.values())
 
 
-def _files_at(path: Path) -> list[Path]:
+def _files_at(path: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
     if not path.is_dir() or is_zarr_store(path):
         return [path]
     entries = (entry for entry in path.iterdir() if not entry.name.startswith("."))
-    return [file for entry in entries if entry.is_dir() or _holds_data(entry) for file in _files_at(entry)]
+    chosen = (entry for entry in entries if entry.is_dir() or is_wanted(entry))
+    return [file for entry in chosen for file in _files_at(entry, is_wanted)]
 
 
 def _holds_data(path: Path) -> bool:
-    if path.suffix.lower() in _SUFFIXES or path.name.endswith(".zarr.zip"):
+    if has_data_ending(path.name) or path.name.endswith(".zarr.zip"):
         return True
     return _sniff(path) in ("netcdf3", "netcdf4", "grib")
+
+
+def _is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
+
+
+def _is_table(path: Path) -> bool:
+    return has_table_ending(path.name)
+
+
+def has_data_ending(name: str) -> bool:
+    """Of netCDF or GRIB."""
+    return os.path.splitext(name)[1].lower() in _SUFFIXES
+
+
+def has_table_ending(name: str) -> bool:
+    """A file that ends in .txt is a table only if it is asked for by name."""
+    return name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".parquet"))
 
 
 def is_zarr_store(path: Path) -> bool:
@@ -63,15 +86,17 @@ def _sniff(path: Path) -> str | None:
     return next((name for magic, name in _MAGIC.items() if start.startswith(magic)), None)
 
 
-def format_of(path: Path) -> str:
-    """One of netcdf3, netcdf4, grib, zarr and zip, judged by the content."""
+def format_of(path: Path, origin: str | None = None) -> str:
+    """One of netcdf3, netcdf4, grib, zarr, zip, parquet and text, judged by the content."""
     if path.is_dir():
         return "zarr"
     # A bulletin header may precede the first GRIB message.
     found = _sniff(path) or ("grib" if path.suffix.lower().startswith((".grib", ".grb")) else None)
+    if found is None and path.name.lower().endswith(_TEXT_SUFFIXES) and path.stat().st_size:
+        return "text"
     if found is None:
-        problem = "is not a netCDF, Zarr or GRIB file" if path.stat().st_size else "is empty"
-        raise ValueError(f"{path} {problem}")
+        problem = "is not a netCDF, Zarr or GRIB file, nor a table" if path.stat().st_size else "is empty"
+        raise ValueError(f"{origin or path} {problem}")
     return found
 
 

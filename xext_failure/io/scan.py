@@ -85,7 +85,7 @@ class _Pattern:
 def scan(sources: list[Source], variables: Collection[Hashable] | None, dim: Hashable | None) -> Contents:
     contents = Contents()
     patterns: dict[Hashable, _Pattern] = {}
-    for source in sources:
+    for source in (one.for_variables(variables) for one in sources):
         layout = None
         if source.is_netcdf and len(sources) > 1:
             with naming(source, passing=ValueError), header_of(source.path) as header:

@@ -2,28 +2,34 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from xext_failure.grid.failures import warn_if_all_failed
 from xext_failure.io.archive import Archive, Join
+from xext_failure.io.given import archive_of, files_behind, lazily
 from xext_failure.io.output import checked_output, reserved
-from xext_failure.io.paths import PathLike, Paths, expand
+from xext_failure.io.paths import PathLike
+from xext_failure.io.prepare.dataset import prepare_dataset
 from xext_failure.io.prepare.files import prepared
-from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
+from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe, as_names
+from xext_failure.io.sources import Access, Origins, listed, local_files, sources_of
+from xext_failure.io.tables.table import Dialect
 from xext_failure.runner.inputs import Inputs
 from xext_failure.runner.job import Analysis, Job, Sketch
 from xext_failure.runner.progress import Progress
-from xext_failure.runner.scratch import work_folder
+from xext_failure.runner.scratch import room_for_copies, work_folder
 from xext_failure.runner.workers import hired
 
 _MANY_FILES = 200
 
 
 def run(
-    paths: Paths | Mapping[str, Paths],
+    paths: Origins | xr.Dataset | Mapping[str, Origins | xr.Dataset],
     analysis: Analysis,
     *,
     variables: str | Iterable[str] | None = None,
@@ -36,6 +42,10 @@ def run(
     max_missing: float | None = None,
     stamps: ForEach = None,
     select: Labels = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
     output: PathLike | None = None,
     memory: str | float | None = None,
     scratch: PathLike | None = None,
@@ -52,9 +62,11 @@ def run(
 
     Parameters
     ----------
-    paths, variables, dim, join
-        As for `open_dataset`. To compare archives, make `paths` a mapping such as
+    paths
+        As for `open_dataset`, or a Dataset, which may be lazy. To compare archives, give a mapping such as
         `{"present": ..., "future": ...}`; `analysis` then gets them by those keywords.
+    variables, dim, join, date_order, decimal, encoding, storage_options
+        As for `open_dataset`.
     derive, deaccumulate, resample, how, max_missing, stamps, select
         As for `prepare`. They apply while the files are read, so scratch holds only their result.
     analysis
@@ -90,20 +102,29 @@ def run(
     (2, 3)
     """
     recipe = Recipe.of(derive, deaccumulate, resample, how, max_missing, stamps, select)
-    groups = [expand(each) for each in (paths.values() if isinstance(paths, Mapping) else [paths])]
-    files = [file for group in groups for file in group]
-    if isinstance(paths, Mapping):
-        analysis = partial(_by_keyword, analysis, list(paths))
-    names = variables if variables is None or isinstance(variables, str) else list(variables)
+    access = Access(Dialect(date_order, decimal, encoding), storage_options)
+    given: list[Any] = [paths]
+    if isinstance(paths, Mapping) and not isinstance(paths, xr.Dataset):
+        given, analysis = list(paths.values()), partial(_by_keyword, analysis, list(paths))
+    given = [each if isinstance(each, xr.Dataset) else listed(each) for each in given]
+    files = [file for each in given for file in _files_of(each)]
+    names = as_names("variables", variables)
     target = None if output is None else checked_output(output, files, overwrite)
     report = Progress(progress)
-    with hired(workers, scheduler, memory, report) as crew:
+
+    def opened(each: Origins | xr.Dataset) -> Archive:
+        if not isinstance(each, xr.Dataset):
+            return prepared(partial(Archive.of, sources_of(each, access), dim=dim), names, join, recipe)
+        if not recipe.is_empty:
+            each = prepare_dataset(lazily(each), recipe, names, dim)
+        return archive_of(each, names, dim)
+
+    with hired(workers, scheduler, memory, report) as crew, room_for_copies(scratch, target) as copies:
+        access = replace(access, copies=copies, say=report.say)
         crew.expect(files)
         if len(files) >= _MANY_FILES:
             report.say(f"Opening {len(files):,} files.")
-        inputs = Inputs(
-            [prepared(partial(Archive.of, group, dim=dim), names, join, recipe) for group in groups]
-        )
+        inputs = Inputs(list(map(opened, given)))
         sketch = Sketch.of(inputs, analysis)
         with (
             nullcontext() if target is None else reserved(target, overwrite),
@@ -115,6 +136,10 @@ def run(
             result = job.finish(job.compute_tiles(), overwrite)
     warn_if_all_failed(result)
     return result
+
+
+def _files_of(given: Origins | xr.Dataset) -> list[Path]:
+    return files_behind(given) if isinstance(given, xr.Dataset) else local_files(given)
 
 
 def _by_keyword(analysis: Analysis, keywords: list[str], *datasets: xr.Dataset) -> xr.Dataset:

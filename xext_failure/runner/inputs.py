@@ -11,6 +11,7 @@ from dask.base import tokenize
 
 from xext_failure.grid.places import is_horizontal
 from xext_failure.io.archive import Archive
+from xext_failure.io.given import GivenArchive
 from xext_failure.io.joined import JoinedArray
 
 Key = tuple[int, Hashable]  # an archive's position, and the name of one of its variables
@@ -37,6 +38,11 @@ class Inputs:
         return {
             (i, name): r for i, archive in enumerate(self.archives) for name, r in archive.records.items()
         }
+
+    @property
+    def are_computed(self) -> bool:
+        """Whether some come from a Dataset, and so perhaps from the user's own code."""
+        return any(isinstance(archive, GivenArchive) for archive in self.archives)
 
     @property
     def token(self) -> str:

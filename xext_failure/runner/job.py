@@ -134,6 +134,8 @@ class Job:
     def compute_tiles(self) -> xr.Dataset:
         """Return the result as it follows from the tiles' files."""
         if self.manifest.edited:
+            for slab in self.folder.glob("slab-*") if self.inputs.are_computed else ():
+                slab.unlink()
             self._discard_tiles(f"{self.manifest.edited[0]} has changed")
         self.manifest.update()
         self._check_slabs()
@@ -206,7 +208,9 @@ class Job:
         ]
         effort = sum(stage.size(slab) * effort_of(records[name]) for name, stage, slab in missing)
         at_once = self.at_once.slabs if effort > WORTH_PROCESSES else 1
-        self.report.follow("Reading", self.crew.read(tasks, at_once), len(tasks))
+        # A Dataset may hold what cannot be sent to another process.
+        carry_out = self.crew.analyse if self.inputs.are_computed else self.crew.read
+        self.report.follow("Reading", carry_out(tasks, at_once), len(tasks))
 
     @contextmanager
     def _local_threads(self) -> Iterator[None]:

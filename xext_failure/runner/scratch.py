@@ -5,8 +5,9 @@ import hashlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from dask.utils import format_bytes
@@ -39,6 +40,22 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
 
 
 @contextmanager
+def room_for_copies(scratch: PathLike | None, output: Path | None) -> Iterator[Callable[[], Path]]:
+    """Yield a function that makes the folder for what is fetched or unpacked. It outlasts a failed run."""
+    folder = cache(lambda: _make(scratch, output, ".xext-inputs-"))
+    is_kept = False
+    try:
+        yield folder
+    except BaseException as error:
+        if is_kept := bool(folder.cache_info().currsize and output and any(folder().iterdir())):
+            error.add_note(f"copies of the inputs are kept in {folder()} for the next try")
+        raise
+    finally:
+        if folder.cache_info().currsize and not is_kept:
+            remove(folder())
+
+
+@contextmanager
 def _naming_a_full_disk(scratch: Path) -> Iterator[None]:
     """A quota, or another job, can take the room that was free at the start."""
     try:
@@ -51,7 +68,7 @@ def _naming_a_full_disk(scratch: Path) -> Iterator[None]:
         ) from error
 
 
-def _make(scratch: PathLike | None, output: Path | None) -> Path:
+def _make(scratch: PathLike | None, output: Path | None, prefix: str = ".xext-failure-") -> Path:
     if scratch is None:
         parent = output.parent if output else Path(tempfile.gettempdir())
     elif "://" in os.fspath(scratch):
@@ -63,9 +80,9 @@ def _make(scratch: PathLike | None, output: Path | None) -> Path:
             raise NotADirectoryError(errno.ENOTDIR, "it is not a folder")
         parent.mkdir(parents=True, exist_ok=True)
         if output is None:
-            return Path(tempfile.mkdtemp(prefix=".xext-failure-", dir=parent))
+            return Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
         # The leading dot keeps it out of the inputs, where these are given as a folder.
-        folder = parent / f".xext-failure-{hashlib.sha256(bytes(output)).hexdigest()[:12]}"
+        folder = parent / f"{prefix}{hashlib.sha256(bytes(output)).hexdigest()[:12]}"
         folder.mkdir(mode=0o700, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:

@@ -1,0 +1,162 @@
+"""Files by URL, from a server on loopback that drops connections, and from fsspec's memory."""
+
+import http.server
+import io
+import re
+import threading
+import traceback
+import zipfile
+from functools import partial
+from urllib.parse import urlsplit
+
+import pytest
+import xarray as xr
+
+import xext_failure as xf
+from tests.io.weather import weather
+from xext_failure.io.remote import address
+
+fsspec = pytest.importorskip("fsspec")
+pytest.importorskip("aiohttp")
+pytest.importorskip("zarr")
+
+DATA = weather(4, shape=(8, 8))
+SECRET = "hunter2"
+
+
+class Handler(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *args):
+        pass
+
+    def do_GET(self):
+        server, name = self.server, urlsplit(self.path).path
+        file = server.folder / name.lstrip("/")
+        if status := server.refusal(self):
+            return self.send_error(status)
+        if not file.is_file():
+            return super().do_GET() if self.command == "GET" else super().do_HEAD()
+        body, asked = file.read_bytes(), re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+        is_part = asked and server.has_ranges
+        self.send_response(206 if is_part else 200)
+        if is_part:
+            self.send_header("Content-Range", f"bytes {asked[1]}-{asked[2]}/{len(body)}")
+            body = body[int(asked[1]) : int(asked[2]) + 1]
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("ETag", f'"{file.stat().st_mtime_ns}"')
+        self.end_headers()
+        if self.command == "GET":
+            sent = body[: server.most(name)]
+            server.log.append((name, int(asked[1]) if is_part else 0, len(sent)))
+            self.wfile.write(sent)
+
+    do_HEAD = do_GET
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    monkeypatch.setattr(address, "_PAUSES", (0,) * 5)
+    folder = tmp_path / "served"
+    folder.mkdir()
+    DATA.to_netcdf(folder / "a.nc")
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        server.folder, server.log, server.has_ranges = folder, [], True
+        server.most, server.refusal = (lambda name: None), (lambda request: None)
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def peaks(data):
+    return data.max("time")
+
+
+def save_zarr(store, **options):
+    DATA.chunk(time=400).to_zarr(store, **({"zarr_format": 2} | options))
+
+
+@pytest.mark.parametrize("most", [20_000, 300_000])
+def test_a_server_that_drops_every_connection(most, server):
+    server.most = lambda name: most
+    xr.testing.assert_equal(xf.open_dataset(f"{server.url}/a.nc").load(), DATA)
+
+
+def test_a_server_without_ranges_sends_the_file_again(server):
+    server.has_ranges, server.most = False, lambda name: 400_000 if len(server.log) < 2 else None
+    xr.testing.assert_equal(xf.open_dataset(f"{server.url}/a.nc").load(), DATA)
+
+
+@pytest.mark.parametrize("is_replaced", [False, True])
+def test_a_failed_download_resumes_in_the_next_run(is_replaced, server, tmp_path):
+    server.most, server.refusal = (lambda name: 500_000), (lambda request: 503 if server.log else None)
+    run = partial(xf.run, f"{server.url}/a.nc", peaks, output=tmp_path / "out.nc")
+    with pytest.raises(ConnectionError, match=r"status 503(.|\n)*inputs are kept"):
+        run()
+    server.most, server.refusal = (lambda name: None), (lambda request: None)
+    (DATA + 1).to_netcdf(server.folder / "a.nc") if is_replaced else None
+    xr.testing.assert_equal(run(), peaks(DATA + is_replaced))
+    assert (server.log[-1][1] == 0) == is_replaced
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["out.nc", "served"]
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("options", [{}, {"zarr_format": 3}, {"consolidated": False}])
+def test_zarr_is_read_in_place_with_retries(options, server):
+    save_zarr(server.folder / "a.zarr", **options)
+    server.most = lambda name: None if any(entry[0] == name for entry in server.log) else 10
+    part = xf.open_dataset(f"{server.url}/a.zarr").x.load()
+    xr.testing.assert_equal(part, DATA.x)
+    assert not [name for name, *_ in server.log if re.search(r"/y/(c/)?\d", name)]
+
+
+@pytest.mark.parametrize("status", [403, 500])
+def test_a_chunk_that_cannot_be_had_is_not_taken_for_missing(status, server):
+    save_zarr(server.folder / "a.zarr")
+    server.refusal = lambda request: status if "x/1.0.0" in request.path else None
+    with pytest.raises((OSError, ValueError), match=r"denied|status 500"):
+        xf.open_dataset(f"{server.url}/a.zarr").load()
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.zarr"])
+@pytest.mark.parametrize("place", ["password", "query", "header"])
+def test_credentials_are_sent_and_never_shown(name, place, server, tmp_path, capsys):
+    save_zarr(server.folder / "a.zarr")
+    url = f"{server.url}/{name}"
+    url = {"password": url.replace("//", f"//me:{SECRET}@"), "query": f"{url}?sig={SECRET}"}.get(place, url)
+    options = {"headers": {"Authorization": f"Bearer {SECRET}"}} if place == "header" else None
+    run = partial(xf.run, url, peaks, output=tmp_path / "out.nc", storage_options=options, progress=True)
+    shown = []
+    for status in (401, 404, 500):
+        server.refusal = lambda request, status=status: status
+        with pytest.raises(OSError, match=name) as caught:
+            run()
+        assert caught.value.__context__ is None
+        shown += traceback.format_exception(caught.value)
+    server.refusal = lambda request: (
+        None if SECRET in request.path or request.headers["Authorization"] else 401
+    )
+    result = run()
+    xr.testing.assert_equal(result, peaks(DATA))
+    shown += [str(result.attrs), *capsys.readouterr(), (tmp_path / "out.nc").read_bytes().decode("latin-1")]
+    assert SECRET not in "".join(shown)
+
+
+@pytest.mark.parametrize(
+    "url", ["https://me:p/a#s?s@example.org/a.nc", "https://me:p@ss@example.org/a.nc?to=me@pass/x"]
+)
+def test_any_password_is_left_out_of_a_url(url):
+    assert address.without_secrets(url) == "https://example.org/a.nc"
+
+
+@pytest.mark.parametrize("pattern", ["parts/*.nc", "parts", "a.zarr", "download.zip"])
+def test_a_bucket(pattern, tmp_path):
+    bucket, memory, packed = f"memory://{tmp_path.name}", fsspec.filesystem("memory"), io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name in DATA:
+            DATA[[name]].to_netcdf(tmp_path / "one.nc")
+            memory.pipe(f"{bucket}/parts/{name}.nc", (tmp_path / "one.nc").read_bytes())
+            archive.write(tmp_path / "one.nc", f"{name}.nc")
+    memory.pipe(f"{bucket}/download.zip", packed.getvalue())
+    save_zarr(f"{bucket}/a.zarr")
+    xr.testing.assert_equal(xf.open_dataset(f"{bucket}/{pattern}").load(), DATA)
+    memory.rm(bucket, recursive=True)

@@ -1,0 +1,121 @@
+"""A Dataset of the user's own, in the place of files."""
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from xext_failure.grid.time.stamps import find_time
+from xext_failure.io.archive import Archive
+from xext_failure.io.boxes import Box, Edges
+
+
+@dataclass(frozen=True)
+class GivenArray:
+    """A variable with time first, which is computed or read one box at a time."""
+
+    variable: xr.Variable
+    stored_chunks: tuple[tuple[int, ...], ...]
+    first_row: int = 0
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self.variable.dims
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(sum, self.stored_chunks))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.variable.dtype
+
+    def grain(self) -> Edges:
+        return tuple(np.cumsum([0, *filter(None, sizes)]) for sizes in self.stored_chunks)
+
+    def restricted(self, rows: slice) -> "GivenArray":
+        """A copy that is light to send to a worker, and good only for these rows."""
+        part = self.variable[rows]
+        if part.chunks is not None:
+            part = part.copy(data=dask.optimize(part.data)[0])
+        return replace(self, variable=part, first_row=rows.start)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        rows = slice(box[0].start - self.first_row, box[0].stop - self.first_row)
+        return self.variable[(rows, *box[1:])].compute(scheduler="synchronous").values
+
+
+@dataclass(frozen=True)
+class GivenArchive(Archive):
+    original: xr.Dataset
+
+    def dataset(self, arrays: Mapping[Hashable, Any]) -> xr.Dataset:
+        """The same Dataset, with other arrays behind its series."""
+        data = self.original.copy()
+        for name, record in self.records.items():
+            own = data.variables[name]
+            own.data = xr.Variable(record.dims, arrays[name]).transpose(*own.dims).data
+        return data
+
+
+def files_behind(data: xr.Dataset) -> list[Path]:
+    """Those that xarray remembers, which must not be taken as the output."""
+    named = {one.encoding.get("source") for one in (data, *data.variables.values())}
+    return [Path(name) for name in named if isinstance(name, str) and os.path.exists(name)]
+
+
+def lazily(data: xr.Dataset) -> xr.Dataset:
+    """With dask arrays, so that no step loads a whole variable."""
+    is_lazy = any(values.chunks for values in data.data_vars.values())
+    return data if is_lazy else data.chunk("auto")
+
+
+def archive_of(data: xr.Dataset, variables: list[Any] | None, dim: Hashable | None) -> GivenArchive:
+    for name in variables or ():
+        if name not in data.data_vars:
+            raise ValueError(f"no variable {name!r} in the Dataset; choose from {sorted(map(str, data))}")
+    bounds = {one.attrs.get("bounds", one.encoding.get("bounds")) for one in data.variables.values()}
+    linked = bounds | {one.attrs.get("grid_mapping") for one in data.variables.values()}
+    if variables is not None:
+        data = data[[name for name in data.data_vars if name in (*variables, *linked)]]
+    records: dict[Hashable, Any] = {}
+    for name, values in data.data_vars.items():
+        if (
+            values.dtype.kind in "fiub"
+            and name not in bounds
+            and (time := _time_dim(values, dim)) is not None
+        ):
+            variable = values.variable.transpose(time, ...)
+            records[name] = GivenArray(variable, variable.chunks or _stored_chunks(variable))
+    token = tokenize(data, dim)
+    # Positions and masks are small, and every tile needs them.
+    times = {record.dims[0] for record in records.values()}
+    steady = [name for name, values in data.variables.items() if not times & set(values.dims)]
+    data = data.copy()
+    for name in steady:
+        data.variables[name].load()
+    return GivenArchive([], records, {}, data.drop_vars(list(records)), token, data)
+
+
+def _time_dim(values: xr.DataArray, dim: Hashable | None) -> Hashable | None:
+    try:
+        return find_time(values, dim)[0]
+    except ValueError as error:
+        if "several" in str(error):
+            raise
+        return None
+
+
+def _stored_chunks(variable: xr.Variable) -> tuple[tuple[int, ...], ...]:
+    """Of a variable without dask: those of its file, if it has any."""
+    sizes = [variable.encoding.get("preferred_chunks", {}).get(dim, 1) for dim in variable.dims]
+    return dask.array.core.normalize_chunks(
+        [one if isinstance(one, int) else 1 for one in sizes], variable.shape
+    )

@@ -1,0 +1,95 @@
+"""Turns what the user names as input into sources that can be read: files, tables, zip files and URLs."""
+
+import atexit
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xext_failure.io.atomic import remove
+from xext_failure.io.formats import Source
+from xext_failure.io.paths import PathLike, expand
+from xext_failure.io.remote.address import Address, is_url, without_secrets
+from xext_failure.io.remote.download import download
+from xext_failure.io.remote.locating import located
+from xext_failure.io.remote.unzipping import members_of, unpacked
+from xext_failure.io.tables.reading import TABLE_FORMATS, Tables
+from xext_failure.io.tables.table import Dialect
+
+Origins = PathLike | Iterable[PathLike | Source]
+
+
+@cache
+def _temporary_folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix="xext-failure-"))
+    owner = os.getpid()
+    atexit.register(lambda: owner == os.getpid() and remove(folder))
+    return folder
+
+
+@dataclass(frozen=True)
+class Access:
+    """How to get at inputs."""
+
+    dialect: Dialect = field(default_factory=Dialect)
+    storage_options: Mapping[str, Any] | None = field(default=None, repr=False)
+    copies: Callable[[], Path] = _temporary_folder  # makes the folder for what is fetched or unpacked
+    say: Callable[[str], None] = lambda message: None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.storage_options, Mapping | None):
+            raise TypeError("storage_options= takes a dict, such as {'anon': True}")
+
+
+def listed(paths: Origins) -> list[Any]:
+    if isinstance(paths, xr.Dataset | xr.DataArray):
+        raise TypeError(
+            "this takes paths, and run takes a Dataset too: make one of a DataArray with to_dataset()"
+        )
+    given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not given:
+        raise ValueError("no input files: give at least one path, glob or folder")
+    return given
+
+
+def local_files(paths: Origins) -> list[Path]:
+    """The inputs that lie on this machine already."""
+    given = listed(paths)
+    named = [one for one in given if not is_url(one) and not isinstance(one, Source)]
+    known = [file for one in given if isinstance(one, Source) for file in one.files]
+    return [*(expand(named) if named else []), *known]
+
+
+def sources_of(paths: Origins, access: Access | None = None) -> list[Source]:
+    """Each input once, in an order that does not depend on the order given. Sources pass unchanged."""
+    given, access = listed(paths), access or Access()
+    named = [one for one in given if not isinstance(one, Source)]
+    files = [one for one in named if not is_url(one)]
+    found = [Source.at(file) for file in (expand(files) if files else [])]
+    for address in [Address(url, access.storage_options) for url in sorted(set(filter(is_url, named)))]:
+        found += [one if isinstance(one, Source) else _fetched(one, access) for one in located(address)]
+    found = [member for source in found for member in _contents(source, access)]
+    tables = [source for source in found if source.format in TABLE_FORMATS]
+    others = [source for source in found if source.format not in TABLE_FORMATS]
+    sources = [*(one for one in given if isinstance(one, Source)), *others]
+    if not sources and not tables:
+        raise FileNotFoundError(f"no netCDF, Zarr, GRIB or table in {without_secrets(str(named[0]))}")
+    return [*sources, Tables.of(tables, access.dialect)] if tables else sources
+
+
+def _fetched(address: Address, access: Access) -> Source:
+    access.say(f"Fetching {address}")
+    return Source.at(download(address, access.copies()), str(address))
+
+
+def _contents(source: Source, access: Access) -> Iterator[Source]:
+    members = members_of(source) if source.format == "zip" else None
+    if members is None:
+        yield source
+    for member in members or ():
+        yield Source.at(unpacked(source, member, access.copies()), f"{source}/{member.filename}")

@@ -1,0 +1,87 @@
+"""What the name of a column says: a quantity, its unit, a part of the date, or something about a station."""
+
+import re
+from collections.abc import Sequence
+
+from xext_failure.grid.places import axis_role
+from xext_failure.io.tables.table import words_of
+
+_UNIT = re.compile(
+    r".*[°º%].*|(mm|cm|m|km|in|inch|inches|ft|K|C|F|deg\w*|[hk]?Pa|mb|mbar|kts?|kn|knots|mph|cfs|cumecs|kg|W|l|s)"
+    r"([\d²³/ ^*.-].{0,12})?"
+)
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
+_ROLES = {
+    "year": "year yr yyyy jahr jaar année annee año ano anno wateryear",
+    "month": "month mon mo mm monat maand mois mes mese",
+    "day": "day dy dd tag dag jour día dia giorno",
+    "day of year": "doy dayofyear yday jday",
+    "hour": "hour hr hh stunde uur heure hora",
+    "minute": "minute",
+    "elevation": "elevation elev altitude alt",
+    "variable": "variable var element parameter param quantity",
+    "units": "unit units",
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
+_TIME = re.compile(r"date|dates|time|datetime|timestamp|datum|zeit|uhrzeit|fecha|data|dato|yyyymmdd")
+_STATION = re.compile(
+    r"(station|stn|sta|site|gauge|gage|location|city|place|estaci[oó]n|poste)s?(name|id|code|number|no|nr)?"
+    r"|name|id|code"
+)
+_FLAGS = {"flag", "flags", "qflag", "mflag", "sflag", "qc", "quality", "attributes", "comment", "remarks"}
+_QUANTITIES = frozenset(
+    """pr tp prcp precip precipitation rain rainfall rr snow snwd pet evaporation spei spi t tas tasmax tasmin
+    temp temperature tmax tmin tmean tavg tx tn tg sst wind windspeed sfcwind gust ws u v x y p q h hs swh wave
+    surge tide level waterlevel sealevel stage flow discharge runoff streamflow pressure psl msl slp rh hurs
+    humidity gmst gistemp hadcrut anomaly nino enso nao co""".split()  # noqa: SIM905
+)
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text))
+
+
+def name_and_unit(header: str) -> tuple[str, str | None]:
+    """
+    >>> name_and_unit("rain (mm/day)"), name_and_unit("Newport (Wales)")
+    (('rain', 'mm/day'), ('Newport (Wales)', None))
+    """
+    found = _WITH_UNIT.fullmatch(header)
+    return (found[1], found[2]) if found and is_unit(found[2]) else (header, None)
+
+
+def role_of(header: str) -> str | None:
+    """What a column holds, if not measurements. "Station 1" and "Site A" hold measurements."""
+    plain = re.sub(r"\s*[(\[].*", "", header)
+    if any(map(str.isdigit, plain)):
+        return None
+    words = words_of(plain)
+    joined = "".join(words)
+    if role := _ROLE_OF.get(joined):
+        return role
+    if _STATION.fullmatch(joined):
+        return "station"
+    if any(map(_TIME.fullmatch, words)):
+        return "time"
+    own = [word for word in words if word not in ("station", "site", "deg", "dd", "n", "e")]
+    return axis_role("lon" if own in (["long"], ["lng"]) else "_".join(own), {})
+
+
+def holds_flags(header: str) -> bool:
+    return bool(_FLAGS.intersection(words_of(header)[-1:]))
+
+
+def name_quantities(headers: Sequence[str]) -> bool:
+    """Whether columns hold different quantities, and not one quantity at several stations.
+
+    >>> name_quantities(["pr", "wind"]), name_quantities(["rain_oslo", "rain_bergen"])
+    (True, False)
+    """
+    if len({name_and_unit(header)[1] for header in headers} - {None}) > 1:
+        return True
+    firsts = ["".join(words_of(header)[:1]) for header in headers]
+    return (
+        len(set(firsts)) > 1
+        and 3 * sum(first in _QUANTITIES for first in firsts) >= len(headers)
+        and not (all(len(header) == 1 and header.isupper() for header in headers))
+    )

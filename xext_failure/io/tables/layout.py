@@ -1,0 +1,213 @@
+"""Tells a wide table from a long one, and takes its measurements apart by variable and station."""
+
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xext_failure.io.tables.dates import dates_of, month_named, time_columns
+from xext_failure.io.tables.headers import holds_flags, name_and_unit, name_quantities, role_of
+from xext_failure.io.tables.numbers import Numbers, number_in
+from xext_failure.io.tables.table import Dialect, Table, TableError
+
+ALL_COLUMNS = "value"  # always names the columns of a wide table as stations
+_POSITIONS = ("lat", "lon", "y", "x", "elevation")
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """Values of one variable, each from a line of a table."""
+
+    variable: str
+    units: str | None
+    table: Table
+    lines: NDArray[Any]
+    times: NDArray[Any] | None  # None in a list of stations
+    stations: NDArray[Any] | str | None  # of each value, or of all
+    values: NDArray[Any]
+
+
+@dataclass
+class Contents:
+    measurements: list[Measurements] = field(default_factory=list)
+    labels: dict[str, dict[str, Any]] = field(default_factory=dict)  # such as each station's lat
+    label_units: dict[str, str] = field(default_factory=dict)
+    others: list[str] = field(default_factory=list)  # what else could have been asked for
+
+
+def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Dialect, into: Contents) -> None:
+    table = _with_a_row_for_each_date(table)
+    timing = time_columns(table)
+    rest = [name for name in table.cells if name not in timing.values()]
+    numbers, roles = Numbers(table, rest, dialect.decimal), {name: role_of(name) for name in rest}
+    times = dates_of(table, timing, dialect.date_order) if timing else None
+    stations, key = _stations(table, roles, times, numbers)
+    if times is None and stations is None:
+        raise TableError(
+            f"{table.name} has no column of dates among {', '.join(table.cells.columns[:8])}: "
+            "name it date, time or year"
+        )
+    described = _describe(table, roles, stations, key, numbers, into)
+    kinds = next((name for name in rest if roles[name] == "variable" and not numbers.are_in(name)), None)
+    columns = [
+        name
+        for name in rest
+        if name not in (key, *described)
+        and roles[name] not in ("station", "units")
+        and (name in (wanted or ()) or (numbers.are_in(name) and not holds_flags(name)))
+    ]
+    if not columns:
+        raise TableError(f"{table.name} has no column of numbers beside its dates")
+    lines = table.cells.index.to_numpy()
+
+    def measured(column: str, variable: str | None = None, station: str | None = None) -> Measurements:
+        name, units = name_and_unit(column)
+        units = units or table.notes.get("units", {}).get(column, "").strip("[]()") or None
+        values = numbers.read(column)
+        return Measurements(variable or name, units, table, lines, times, station or stations, values)
+
+    names = {name_and_unit(column)[0]: column for column in columns}
+    if kinds is not None:
+        value = names.get(ALL_COLUMNS, columns[0])
+        into.measurements += _by_kind(measured(value), kinds, roles)
+        return
+    together = _as_stations(table, columns, names, wanted) if stations is None else []
+    for variable in together:
+        into.measurements += [measured(column, variable, name) for name, column in names.items()]
+        for role in _POSITIONS:
+            row = table.notes.get(role, {})
+            known = {name: number_in(row[column]) for name, column in names.items() if column in row}
+            into.labels.setdefault(role, {}).update(known)
+    for name, column in names.items():
+        if column != name and column in (wanted or ()):
+            into.measurements.append(measured(column, column))
+        if (wanted is None and not together) or name in (wanted or ()):
+            single = measured(column)
+            into.measurements += _by_kind(single, None, roles) if len(names) == 1 else [single]
+    into.others += [*names, *[_name_of_all(table)] * (stations is None and len(names) > 1)]
+
+
+def _name_of_all(table: Table) -> str:
+    """`rain_1990.csv` and `rain_1991.csv` both hold `rain`."""
+    return PurePath(table.name).name.partition(".")[0].rstrip("0123456789-_ ") or ALL_COLUMNS
+
+
+def _as_stations(
+    table: Table, columns: list[str], names: Collection[str], wanted: Collection[Hashable] | None
+) -> list[str]:
+    """The names under which the columns of a wide table are wanted as the stations of one variable."""
+    free = [name for name in dict.fromkeys((_name_of_all(table), ALL_COLUMNS)) if name not in names]
+    if wanted is not None:
+        return [name for name in free if name in wanted]
+    units = {unit for column, unit in table.notes.get("units", {}).items() if column in columns}
+    return free[:1] if len(columns) > 1 and len(units) < 2 and not name_quantities(columns) else []
+
+
+def _with_a_row_for_each_date(table: Table) -> Table:
+    """Yearbooks have a column for each month, or for each day of the month."""
+    roles, headers = {role_of(name) for name in table.cells}, list(table.cells)
+    months = [name for name in headers if name.isalpha() and month_named(name)]
+    days = [name for name in headers if name.lstrip("dDayDAY_ ").isdigit() and len(name) < 8]
+    if "year" in roles and "month" not in roles and list(map(month_named, months)) == list(range(1, 13)):
+        spread, part = months, "month"
+    elif {"year", "month"} <= roles and "day" not in roles and len(days) == 31:
+        spread, part = days, "day"
+    else:
+        return table
+    cells = table.cells.rename(columns={name: str(i + 1) for i, name in enumerate(spread)})
+    kept = [name for name in headers if role_of(name)]
+    counts = [str(i + 1) for i in range(len(spread))]
+    return replace(table, cells=cells.melt(kept, counts, part, _name_of_all(table), ignore_index=False))
+
+
+def _stations(
+    table: Table, roles: dict[str, str | None], times: NDArray[Any] | None, numbers: Numbers
+) -> tuple[NDArray[Any] | None, str | None]:
+    """Each row's station in a long table, and the column that names it."""
+    cells = table.cells
+    named = [name for name, role in roles.items() if role == "station" and _is_filled(cells[name])]
+    if times is None or pd.Index(times).duplicated().mean() > 0.1:
+        texts = (name for name, role in roles.items() if role is None and not numbers.are_in(name))
+        named = named or [name for name in texts if _is_filled(cells[name]) and not holds_flags(name)][:1]
+        position = [name for name, role in roles.items() if role in _POSITIONS[:4]]
+        if not named and len(position) == 2:
+            first, second = (pd.Series(numbers.read(name)).map("{:.10g}".format) for name in position)
+            return (first + " " + second).to_numpy(object), None
+        named = named or [name for name, role in roles.items() if role == "station"]
+    elif named and pd.Index(times).is_unique and not _are_periods_apart(cells, named):
+        return None, None
+    if not named:
+        return None, None
+    key = max(named, key=lambda name: cells[name].nunique())
+    if not _is_filled(cells[key]):
+        line = cells.index[np.argmax(cells[key].isna() | (cells[key] == ""))]
+        raise table.fault(line, f"the column {key!r} is empty: name the station in every row")
+    codes, found = pd.factorize(cells[key])
+    return np.array([f"{one:.0f}" if isinstance(one, float) else str(one) for one in found], object)[
+        codes
+    ], key
+
+
+def _are_periods_apart(cells: pd.DataFrame, named: list[str]) -> bool:
+    """Whether a column names a few stations. One that differs in most rows only numbers them."""
+    return min(cells[name].nunique() for name in named) <= max(len(cells) / 2, 1)
+
+
+def _is_filled(column: pd.Series) -> bool:
+    return not (column.isna() | (column == "")).any()
+
+
+def _describe(
+    table: Table,
+    roles: dict[str, str | None],
+    stations: NDArray[Any] | None,
+    key: str | None,
+    numbers: Numbers,
+    into: Contents,
+) -> list[str]:
+    """Note the stations' positions and other names, and return their columns. Of a moved station, the last."""
+    described = []
+    for column, role in roles.items():
+        if column == key or role not in (*_POSITIONS, "station") or (role == "station" and stations is None):
+            continue
+        given = table.cells[column].to_numpy(object) if role == "station" else numbers.read(column)
+        each = pd.Series(given).where(given != "" if role == "station" else given == given)
+        by_station = each.groupby(np.full(len(each), "") if stations is None else stations, sort=False)
+        is_fixed = by_station.nunique().max() <= 1
+        if role in ("x", "y", "elevation") and not (
+            is_fixed and (stations is not None or role == "elevation")
+        ):
+            continue
+        name, units = name_and_unit(column)
+        name = role if role in ("lat", "lon") else f"{name}_" if name == "station" else name
+        into.labels.setdefault(name, {}).update(by_station.last().dropna().to_dict())
+        into.label_units |= {name: units} if units else {}
+        described.append(column)
+    return described
+
+
+def _by_kind(all_of: Measurements, kinds: str | None, roles: dict[str, str | None]) -> Iterator[Measurements]:
+    """Split values whose variable, or whose unit, is named in each row."""
+    cells = all_of.table.cells
+    units = next((name for name, role in roles.items() if role == "units"), None)
+    labels = pd.DataFrame(
+        {
+            "variable": cells[kinds].astype(str).to_numpy() if kinds else all_of.variable,
+            "units": cells[units].fillna("").astype(str).to_numpy() if units else "",
+        },
+        range(len(cells)),
+    )
+    for (variable, unit), rows in labels.groupby(["variable", "units"], sort=False).indices.items():
+        yield replace(
+            all_of,
+            variable=variable,
+            units=unit or all_of.units,
+            lines=all_of.lines[rows],
+            times=None if all_of.times is None else all_of.times[rows],
+            stations=all_of.stations[rows] if isinstance(all_of.stations, np.ndarray) else all_of.stations,
+            values=all_of.values[rows],
+        )
