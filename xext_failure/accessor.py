@@ -7,6 +7,7 @@ from typing import Any, Concatenate, ParamSpec
 import xarray as xr
 
 from xext_failure.api.climate.attribution import attribution
+from xext_failure.api.climate.joint_attribution import joint_attribution
 from xext_failure.api.multivariate.backtest import backtest
 from xext_failure.api.multivariate.critical_layer_level import critical_layer_level
 from xext_failure.api.multivariate.failure_change import failure_change
@@ -64,6 +65,7 @@ class DatasetAccessor(_Accessor):
     failure_set_probability = _forward(failure_set_probability)
     fit = _forward(fit_pair)
     joint_acer = _forward(joint_acer)
+    joint_attribution = _forward(joint_attribution)
     return_curve = _forward(return_curve)
     tail_dependence = _forward(tail_dependence)
     return_level = _forward(return_level)

@@ -51,6 +51,9 @@ EXAMPLES = {
     ),
     "change": lambda d: d.xext.failure_change(1.1 * d, *XY, joint_return_period=10),
     "attribution": lambda d: d.pr.xext.attribution(1995, covariates=GMST, counterfactual={"gmst": 0}),
+    "joint-attribution": lambda d: d.xext.joint_attribution(
+        *XY, 1995, covariates=GMST, counterfactual={"gmst": 0}
+    ),
     "critical-layer": lambda d: d.xext.critical_layer_level(XY, alpha=0.9, probability=1e-4),
     "fit": lambda d: d.pr.xext.fit(),
     "fit-pair": lambda d: d.xext.fit(*XY),

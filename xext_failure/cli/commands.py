@@ -110,6 +110,16 @@ COMMANDS = (
         required=("covariates", "counterfactual"),
     ),
     Command(
+        "joint-attribution",
+        "joint_attribution",
+        PAIR,
+        "How much more likely warming made a compound event.",
+        "pr_*.nc wind_*.nc --x pr --y wind --event 1995 --covariates gmst.nc "
+        "--counterfactual gmst=0 -o blame.nc",
+        required=("covariates", "counterfactual"),
+        lists=("event",),
+    ),
+    Command(
         "critical-layer",
         "critical_layer_level",
         SEVERAL,

@@ -29,6 +29,8 @@ _OWN_ATTRIBUTES = (
 def _checksum(attrs: Mapping[str, Any]) -> int:
     """Of the attributes that say how to read a cell. Joining fits keeps only the first one's."""
     stated = " ".join(str(attrs.get(name)) for name in ("method", "margins", "tail", "window_steps"))
+    if "trend" in attrs:
+        stated += f" {attrs['trend']}"
     return zlib.crc32(stated.encode()) >> 8
 
 

@@ -12,6 +12,8 @@ from xext_failure.estimators.climate.annual import FAMILIES, AnnualMargin
 from xext_failure.estimators.climate.attribution import Event
 from xext_failure.estimators.climate.margin import ChangingMargin
 from xext_failure.estimators.climate.moved import MovedMargin
+from xext_failure.estimators.climate.pairs import InClimate
+from xext_failure.estimators.joint.storage import PairStatistic
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.options.checks import along, for_each, numbers, one_of, refuse
 from xext_failure.grid.record import Record
@@ -170,3 +172,11 @@ def asked_values(
             f"the values in {argument}= have different labels: select the same ones from each"
         ) from None
     return parameters, axes
+
+
+def in_climate(
+    statistic: PairStatistic, margin: Margin, signs: tuple[float, ...], at: Any
+) -> tuple[PairStatistic, dict[str, xr.DataArray]]:
+    """A pair's statistic in the climate of `at=`, and the targets that say which that is."""
+    values, _ = asked_values(margin, at)
+    return InClimate(statistic, margin, signs) if isinstance(margin, MovedMargin) else statistic, values

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import AT, COVARIATES, Climate, CovariateSeries, in_climate
 from xext_failure.api.multivariate.fit import data_or_fit
 from xext_failure.api.multivariate.fitting import JOINT_OPTIONS, PairDescription
 from xext_failure.api.multivariate.targets import TARGETS, JointTarget
@@ -25,7 +26,11 @@ from xext_failure.series.intervals import COEFFICIENT, PERIOD, PROBABILITY, RATI
 
 
 @public(
-    *TARGETS, Option("kendall", "switch", "Adds the Kendall probability and return period."), *JOINT_OPTIONS
+    *TARGETS,
+    Option("kendall", "switch", "Adds the Kendall probability and return period."),
+    *JOINT_OPTIONS,
+    *COVARIATES,
+    AT,
 )
 def failure_probability(
     dataset: xr.Dataset,
@@ -43,6 +48,8 @@ def failure_probability(
     window: Window = None,
     threshold: Thresholds = None,
     radius: str | None = None,
+    covariates: CovariateSeries = None,
+    at: Climate = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -67,6 +74,10 @@ def failure_probability(
     the extremal index of the joint failures, it is
 
         T = 1 / (1 - (1 - p)^(n θ))
+
+    With `covariates=`, `level=` is one fixed event, whose probability changes with `at=`. `return_period=`
+    means each variable's level in the climate of `at=`, so the levels change and the probability does not.
+    The dependence is the same in every climate, and `dependence_p_value` tests that.
 
     References
     ----------
@@ -95,6 +106,7 @@ def failure_probability(
             window=window,
             threshold=threshold,
             radius=radius,
+            covariates=covariates,
             ci=ci,
         ),
     )
@@ -110,9 +122,10 @@ def failure_probability(
             for name, one in outputs.items()
             if one.units not in ("year", "year-1") or name.startswith("level")
         }
-    statistic, depth = Failure(target.kind, pair.signs, kendall), target.depth(pair.per_year, pair.window)
-    title = "Joint failure probability"
-    return source.evaluate(title, statistic, outputs, target.parameters, depth=depth, **target.settings)
+    statistic, climate = in_climate(Failure(target.kind, pair.signs, kendall), source.margin, pair.signs, at)
+    title, depth = "Joint failure probability", target.depth(pair.per_year, pair.window)
+    targets = target.parameters | climate
+    return source.evaluate(title, statistic, outputs, targets, depth=depth, **target.settings)
 
 
 def _outputs(pair: PairDescription, kendall: bool) -> dict[str, Output]:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.api.climate.covariates import COVARIATES, CovariateSeries, saved_margin
 from xext_failure.api.methods import method_option
 from xext_failure.api.multivariate.fitting import PAIR_OPTIONS, PairData, PairDescription
 from xext_failure.api.public import public
+from xext_failure.estimators.climate.pairs import DEPENDENCE_CHECK
 from xext_failure.estimators.joint import storage, windows, years
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.methods.auto.nodes import SHARES
@@ -23,7 +25,7 @@ from xext_failure.grid.saved import FORMAT_VERSION, SavedFit, is_fit, mark_as_fi
 from xext_failure.series.batches import Output
 
 
-@public(*PAIR_OPTIONS, method_option(JOINT_METHODS, DEFAULT_METHOD, ["auto"]))
+@public(*PAIR_OPTIONS, *COVARIATES, method_option(JOINT_METHODS, DEFAULT_METHOD, ["auto"]))
 def fit(
     dataset: xr.Dataset,
     x: Hashable,
@@ -36,6 +38,7 @@ def fit(
     window: Window = None,
     threshold: Thresholds = None,
     radius: str | None = None,
+    covariates: CovariateSeries = None,
     **options: Any,
 ) -> xr.Dataset:
     """Fit a pair of variables, to save and to evaluate later without the data.
@@ -85,6 +88,7 @@ def fit(
             months=months,
             window=window,
             threshold=threshold,
+            covariates=covariates,
             radius=radius,
         ),
     )
@@ -175,6 +179,11 @@ class SavedPair:
             names, self.saved.units, self.saved.signs, "auto", window, attrs.get("steps_per_year")
         )
 
+    @property
+    def margin(self) -> Margin:
+        choose("margins", self.saved.attrs["margins"], MARGIN_METHODS)
+        return saved_margin(Margin(self.saved.attrs["margins"], {}), self.saved.attrs)
+
     def require_years(self) -> None:
         if not self.pair.per_year:
             raise ValueError(
@@ -191,8 +200,7 @@ class SavedPair:
         depth: float = 1.0,
         **settings: Any,
     ) -> xr.Dataset:
-        pair, margin = self.pair, Margin(self.saved.attrs["margins"], {})
-        choose("margins", margin.name, MARGIN_METHODS)
+        pair, margin = self.pair, self.margin
         stored = _outputs(pair, margin, self.saved.attrs["format_version"])
         own_axes = {
             "narrower": self.saved.attrs.get("narrower_windows"),
@@ -210,6 +218,8 @@ class SavedPair:
             )
         function = partial(storage.answer, margin=margin, signs=pair.signs, statistic=statistic)
         result = map_fit(fit, pair.units, function, outputs, targets, axes or {})
+        if DEPENDENCE_CHECK in self.saved.dataset:
+            result[DEPENDENCE_CHECK] = self.saved.dataset[DEPENDENCE_CHECK].broadcast_like(result["status"])
         return self.saved.describe(result, f"{title} of {pair.names[0]} and {pair.names[1]}", **settings)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from xext_failure.api.climate.covariates import Covariates
 from xext_failure.api.methods import (
     JOINT_METHOD,
     JOINT_METHOD_OPTIONS,
@@ -16,6 +17,7 @@ from xext_failure.api.methods import (
     margin_of,
 )
 from xext_failure.api.trend_caution import with_trend_caution
+from xext_failure.estimators.climate.pairs import checking_dependence
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
@@ -82,7 +84,7 @@ class PairData:
     """A pair's record, with the checked methods that will be fitted to it."""
 
     record: Record
-    margin: Margin
+    covariates: Covariates
     dependence: Dependence
     options: Mapping[str, Any]
 
@@ -101,7 +103,14 @@ class PairData:
             # Named methods keep the published step to years.
             counts_years="auto" in (method, margin.name) and margin.method.clustering == "annual",
         )
-        return cls(record, margin, dependence, {"method": method, "margins": margin.name, **options})
+        covariates = Covariates.of(margin, record, options)
+        if covariates.given:
+            record.require_years("a trend")
+        return cls(record, covariates, dependence, {"method": method, "margins": margin.name, **options})
+
+    @property
+    def margin(self) -> Margin:
+        return self.covariates.margin
 
     @property
     def pair(self) -> "PairDescription":
@@ -127,7 +136,10 @@ class PairData:
             lenders = self.dependence.lenders(record.timeline.window)
             for variable, name in enumerate("xy"):
                 lenders += self.margin.lenders(variable, record.label(variable), f"_{name}")
-        return map_with_neighbours(record, estimator, parameters, axes, neighbours, lenders, later)
+        estimator = replace(estimator, prepare=estimator.prepare or self.covariates.prepare)
+        return map_with_neighbours(
+            self.covariates.record, estimator, parameters, axes, neighbours, lenders, later
+        )
 
     def evaluate(
         self,
@@ -140,7 +152,10 @@ class PairData:
         **settings: Any,
     ) -> xr.Dataset:
         """Fit each cell and evaluate a statistic, which needs the top `depth` of each series ranked."""
-        record, interval = self.record, interval_of(self.options, self.record)
+        record, interval = (
+            self.record,
+            interval_of(self.covariates.interval_options(self.options), self.record),
+        )
         thresholds, share = threshold_parameters(self.options, record, DEPENDENCE_QUANTILE)
         depth = max(depth, share, self.dependence.method.depth)
         if self.margin.method.clustering == "intervals":
@@ -150,14 +165,16 @@ class PairData:
         function = partial(
             _fit_and_evaluate, margin=self.margin, dependence=self.dependence, statistic=statistic
         )
+        estimator = checking_dependence(Estimator(function, outputs, depth, interval), self.margin)
         result = self.map(
-            with_trend_caution(Estimator(function, outputs, depth, interval), record),
+            with_trend_caution(estimator, record),
             {**thresholds, **targets},
             axes,
         )
         settings |= {
             **self.options,
             **self.margin.options,
+            **self.covariates.settings,
             **self.dependence.options,
             **interval_settings(interval),
         }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.api.climate.covariates import AT, COVARIATES, Climate, CovariateSeries, in_climate
 from xext_failure.api.methods import (
     SMOOTH_METHODS,
     method_option,
@@ -41,6 +42,8 @@ from xext_failure.series.intervals import level_quantity
     ),
     Option("n_points", "integer", "The number of points along the curve.", default=61),
     *JOINT_OPTIONS,
+    *COVARIATES,
+    AT,
     method_option(JOINT_METHODS, DEFAULT_METHOD, SMOOTH_METHODS),
 )
 def return_curve(
@@ -57,6 +60,8 @@ def return_curve(
     window: Window = None,
     threshold: Thresholds = None,
     radius: str | None = None,
+    covariates: CovariateSeries = None,
+    at: Climate = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -111,6 +116,7 @@ def return_curve(
             window=window,
             threshold=threshold,
             radius=radius,
+            covariates=covariates,
             ci=ci,
         ),
     )
@@ -130,4 +136,7 @@ def return_curve(
     point = xr.DataArray(
         np.arange(n_points, dtype=np.int32), dims="point", attrs={"long_name": "point of the curve"}
     )
-    return source.evaluate("Return curve", curve, outputs, {"target": target}, {"point": point})
+    statistic, climate = in_climate(curve, source.margin, pair.signs, at)
+    return source.evaluate(
+        "Return curve", statistic, outputs, {"target": target, **climate}, {"point": point}
+    )

@@ -7,7 +7,7 @@ one factor, exp(Σ α c / μ0), as in World Weather Attribution's studies (Phili
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from scipy import special
@@ -97,6 +97,9 @@ class AnnualMargin(ChangingMargin):
             mirror=self._mirror,
             pooling=None,
         )
+
+    def lenders(self, variable: int, label: str, suffix: str = "") -> NoReturn:
+        raise ValueError(f"radius= does not apply to method={self.name!r} with covariates: use method='auto'")
 
     def at(self, fit: Fit, parameters: Mapping[str, Floats]) -> Fit:
         def change(prefix: str, names: tuple[str, ...]) -> Floats | int:

@@ -26,6 +26,9 @@ _LONGEST_STEP = 0.3  # of the log scale, for a standard deviation of a covariate
 _PART_OF_SHIFT, _FREE_SPREAD, _FREE_WEIGHT = 0.1, 0.06, 0.25
 _STEPS_FOR_A_BEND = 100  # with this many, the tail's bend is half believed
 
+# Under `radius=`: the neighbours' weight, their `Score.evidence`, and the gain, each (batch, 2, covariate).
+Loans = Floats | None
+
 
 class Bands(NamedTuple):
     edges: Floats  # (batch, 3): rising levels in the reference climate
@@ -41,6 +44,7 @@ class Score:
     residuals: Floats  # (batch, 2, year)
     width: Floats  # (batch,): between the centres of the two bands
     years: Years
+    gain: Floats | float = 1.0  # how many times less the log scale's variance is for the neighbours' help
 
     @property
     def covariance(self) -> Floats:
@@ -59,8 +63,30 @@ class Score:
             :, 1
         ]
 
+    def evidence(self, trend: Trend, bands: Bands) -> tuple[Floats, Floats]:
+        """(batch, 2, covariate) slopes without units, and each year's influence on them.
 
-def fit_trend(sample: Sample, variable: int, years: Years, form: str) -> tuple[Trend, Bands, Score]:
+        They are the shift of the level between the bands, in widths, and the log scale.
+        """
+        shift, residuals = (one / self.width[:, None] for one in self.at(bands.edges[:, 1], trend))
+        residuals = np.stack([residuals, self.residuals[:, 1]], axis=1)
+        influence = residuals[:, :, None] * self.years.leverage[:, None]
+        return np.stack([shift, self.slopes[:, 1]], axis=1), influence
+
+    def pooled(self, trend: Trend, bands: Bands, loans: Loans) -> "Score":
+        if loans is None:
+            return self
+        weight, theirs, gain = loans
+        own = self.evidence(trend, bands)[0]
+        shift, log_scale = np.where(weight > 0, own + weight * (theirs - own), own).swapaxes(0, 1)
+        shift = shift * self.width[:, None] - log_scale * (bands.edges[:, 1] - trend.pivot)[:, None]
+        return replace(self, slopes=np.stack([shift, log_scale], axis=1), gain=np.fmax(gain[:, 1], 1))
+
+
+def fit_trend(
+    sample: Sample, variable: int, years: Years, form: str, loans: Loans
+) -> tuple[Trend, Bands, Score]:
+    """Also gives the last score, which is the cell's own."""
     values, steps = sample.values(variable), sample.steps
     floor, greatest, mean, at_least, at_greatest = _piles(values, steps.count, sample.status)
     shares = _shares(steps, np.where(np.isnan(floor), 1, 0.8 * (1 - at_least)))
@@ -82,7 +108,10 @@ def fit_trend(sample: Sample, variable: int, years: Years, form: str) -> tuple[T
         bands = Bands(edges, _bend(edges, shares) * steps.count / (steps.count + _STEPS_FOR_A_BEND), origin)
         for _ in range(_STEPS):
             score = score_of(values, sample, years, trend, bands, trend.to(years.covariates))
-            before, trend = trend, _towards(trend, settle(score, trend, bands, form), years)
+            before, trend = (
+                trend,
+                _towards(trend, settle(score.pooled(trend, bands, loans), trend, bands, form), years),
+            )
     last_step = trend.about(edges[:, 1]).shift - before.about(edges[:, 1]).shift
     error = np.sqrt((score.at(edges[:, 1], trend)[1] ** 2).sum(axis=1) / years.freedom)[:, None]
     sample.flag(~(np.abs(last_step) <= error * np.sqrt(score.inflation) + 1e-9), NO_CONVERGENCE)
@@ -131,7 +160,7 @@ def settle(score: Score, trend: Trend, bands: Bands, form: str, draw: Floats | f
         shift = score.at(bands.edges[:, 1], trend)[0]
         priors = _PART_OF_SHIFT * shift / score.width[:, None], _FREE_SPREAD / score.years.spread
         departure -= np.where(
-            scales[:, None], 0, _shrunk(departure, variance * score.inflation, priors, draw)
+            scales[:, None], 0, _shrunk(departure, variance * score.inflation / score.gain, priors, draw)
         )
     slopes = score.slopes - pull[..., None] * (departure / variance)[:, None]
     return replace(trend, shift=slopes[:, 0] * ~scales[:, None], log_scale=slopes[:, 1] * (form != "shift"))

@@ -1,0 +1,55 @@
+"""The examples of the pages about a changing climate run."""
+
+import glob
+import shlex
+
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+from tests.api.climate.tools import GMST, weather
+from tests.test_docs import blocks
+from xext_failure.cli import main
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = (
+        weather(2)
+        .rename(heat="tasmax", rain="pr", cell="lon")
+        .expand_dims(lat=[50.0])
+        .isel(time=slice(None, -5))
+    )
+    data = data.assign_coords(time=data.time + (data.time[731] - data.time[0]), lon=[0.0, 1.0])
+    for name in data:
+        data[name].to_netcdf(f"{name}_all.nc")
+    gmst = GMST.assign_coords(year=GMST.year + 2)
+    gmst.to_dataframe().to_csv("gmst.csv")
+    return data.sel(time=slice("2022")), gmst
+
+
+@pytest.mark.parametrize("page", ["attribution", "methods/covariates"])
+def test_the_python_examples_run(files, page):
+    data, gmst = files
+    names = {"ds": data, "gmst": gmst, "simulations": [(data.tasmax + 1, gmst)]}
+    for block in blocks(f"docs/{page}.md", "python"):
+        exec(block, names)
+    results = [one for one in names.values() if isinstance(one, xr.Dataset) and "status" in one]
+    assert len(results) >= 3
+    assert all(one[next(iter(one.data_vars))].notnull().all() for one in results)
+
+
+@pytest.mark.parametrize("covariate", ["gmst.csv:gmst", "gmst=other.csv:smooth", "gmst.nc"])
+def test_the_command_reads_a_covariate_by_year(files, covariate):
+    data, gmst = files
+    gmst.to_netcdf("gmst.nc")
+    xr.Dataset({"raw": gmst.where(gmst > 0.5), "smooth": gmst}).to_dataframe().to_csv("other.csv")
+    (line,) = blocks("docs/attribution.md", "sh")
+    words = shlex.split(line.replace("gmst.csv:gmst", covariate).replace("--ci percentile", ""))[1:]
+    result = CliRunner().invoke(main, [found for word in words for found in (glob.glob(word) or [word])])
+    assert result.exit_code == 0, result.output
+    expected = data.tasmax.xext.attribution(2021, covariates=gmst, counterfactual={"gmst": 0})
+    assert xr.load_dataset("blame.nc").probability_ratio.values == pytest.approx(
+        expected.probability_ratio.values
+    )
