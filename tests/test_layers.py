@@ -9,7 +9,7 @@ import xext_failure
 
 PACKAGE = Path(xext_failure.__file__).parent
 LAYERS = [
-    ("version", "option", "simulate", "series"),
+    ("version", "extras", "option", "simulate", "series"),
     ("estimators",),
     ("grid",),
     ("io",),

@@ -64,4 +64,4 @@ def test_one_line(line, expected, command, folder):
 def test_a_missing_extra_is_reported_before_the_work(module, flags, extra, command, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     (line,) = command(f"{LEVELS} {flags}", fails=True).stderr.splitlines()
-    assert f'pip install ".[{extra}]"' in line
+    assert f"pip install 'xext-failure[{extra}]'" in line

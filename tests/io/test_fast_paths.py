@@ -7,7 +7,7 @@ import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import save, weather
-from xext_failure.io import scan
+from xext_failure.io.joining import scan
 from xext_failure.io.readers.chunks import inflates_in_threads, read_directly
 from xext_failure.io.readers.netcdf import read_stored
 from xext_failure.runner import job, workers

@@ -9,6 +9,7 @@ from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
 from xext_failure.api.public import options_of
 from xext_failure.cli.flags import RUNNING, VAR, VARS
 from xext_failure.cli.preparing import PREPARING
+from xext_failure.cli.reading import READING
 from xext_failure.option import Option
 
 ONE, PAIR, SEVERAL = ("var",), ("x", "y"), ("vars",)
@@ -32,7 +33,7 @@ class Command:
     @property
     def flags(self) -> dict[str, Option]:
         naming = [flag for flag in (VAR, VARS) if flag.name in self.variables]
-        flags = (*naming, *options_of(self.function).values(), *PREPARING, *RUNNING)
+        flags = (*naming, *options_of(self.function).values(), *READING, *PREPARING, *RUNNING)
         return {flag.name: flag for flag in flags if flag.kind != "python"}
 
 

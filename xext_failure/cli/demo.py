@@ -10,7 +10,8 @@ import xarray as xr
 
 import xext_failure as xf
 from xext_failure.cli.summary import count_by_status
-from xext_failure.io.output import checked_path, write
+from xext_failure.extras import install_command
+from xext_failure.io.writing.output import checked_path, write
 from xext_failure.runner.engine import run
 
 _MARK = ".written-by-the-demo"
@@ -58,9 +59,7 @@ def demo(folder: Path, overwrite: bool, **grid: int) -> None:
         xf.plot.overview(risk, picture)
         click.echo(f"Wrote {folder / output.name} and {folder / picture.name}")
     else:
-        click.echo(
-            f'Wrote {folder / output.name}. For a picture too, run pip install ".[plot]" in the clone.'
-        )
+        click.echo(f"Wrote {folder / output.name}. For a picture too, run {install_command('plot')}")
     click.echo(count_by_status(risk))
 
 

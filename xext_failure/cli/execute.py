@@ -16,6 +16,7 @@ from xext_failure.cli.preparing import PREPARING, preparation
 from xext_failure.cli.reading import READING, access_from
 from xext_failure.cli.summary import count_by_status, few_numbers
 from xext_failure.cli.values import Field
+from xext_failure.extras import require
 from xext_failure.grid.options.checks import refuse
 from xext_failure.io.fields import (
     named_like,
@@ -25,9 +26,9 @@ from xext_failure.io.fields import (
     series_names,
     variables_behind,
 )
-from xext_failure.io.formats import Source, require
-from xext_failure.io.output import checked_output, checked_path, reserved, write
-from xext_failure.io.sources import Access, local_files, sources_of
+from xext_failure.io.finding.sources import Access, local_files, sources_of
+from xext_failure.io.formats import Source
+from xext_failure.io.writing.output import checked_output, checked_path, reserved, write
 from xext_failure.option import names_of
 from xext_failure.runner.engine import run
 from xext_failure.runner.progress import Progress

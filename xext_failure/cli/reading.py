@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from xext_failure.io.sources import Access
+from xext_failure.io.finding.sources import Access
 from xext_failure.io.tables.table import Dialect
 from xext_failure.option import Option
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xext_failure.grid.headlines import headlines
 from xext_failure.grid.saved import is_fit
-from xext_failure.io.tables.writing import LIST_DIMS, tables_of, units_of
+from xext_failure.io.writing.tables import LIST_DIMS, tables_of, units_of
 from xext_failure.series.status import Status
 
 _MOST_CELLS, _MOST_ROWS = 12, 60

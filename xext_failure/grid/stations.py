@@ -24,7 +24,7 @@ def station_called(name: Hashable, variable: Hashable, coords: Coordinates) -> d
 
 def with_stations(dataset: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
     """With a variable for each name that is not yet one, but a station's."""
-    added = {}
+    added: dict[Hashable, xr.DataArray] = {}
     for name in (name for name in names if isinstance(name, str) and name not in dataset.data_vars):
         series = {key: values for key, values in dataset.data_vars.items() if values.ndim > 1}
         places = {key: station_called(name, key, values.coords.variables) for key, values in series.items()}
@@ -32,5 +32,6 @@ def with_stations(dataset: xr.Dataset, names: Iterable[Hashable]) -> xr.Dataset:
         if len(found) > 1:
             choices = " or ".join(repr(f"{key}:{name}") for key in found)
             raise ValueError(f"the station {name!r} has several variables: write {choices}")
-        added |= {name: series[key].isel(place, drop=True) for key, place in found.items()}
+        for key, place in found.items():
+            added[name] = series[key].isel(place, drop=True)
     return dataset.assign(added) if added else dataset

@@ -16,15 +16,15 @@ from xext_failure.grid.places import in_cf_order, is_station_name
 from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.grid.units import same_units, statistic_of
 from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
+from xext_failure.io.finding.sources import Access, Origins, sources_of
 from xext_failure.io.formats import Source
-from xext_failure.io.grids import CommonGrid, Placement
-from xext_failure.io.joined import JoinedArray, Piece
+from xext_failure.io.joining.grids import CommonGrid, Placement
+from xext_failure.io.joining.joined import JoinedArray, Piece
+from xext_failure.io.joining.scan import Contents, Holding, scan
+from xext_failure.io.joining.times import Rows, join_times
 from xext_failure.io.prepare.files import prepared
 from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
-from xext_failure.io.scan import Contents, Holding, scan
-from xext_failure.io.sources import Access, Origins, sources_of
 from xext_failure.io.tables.table import Dialect
-from xext_failure.io.time_join import Rows, join_times
 
 Join = Literal["outer", "inner"]
 _CHUNK_BYTES = 128 * 2**20

@@ -9,10 +9,10 @@ from xext_failure.grid.places import axis_role
 from xext_failure.grid.saved import is_fit
 from xext_failure.grid.stations import station_called
 from xext_failure.io.archive import open_dataset
+from xext_failure.io.finding.paths import PathLike
+from xext_failure.io.finding.sources import Access, sources_of
 from xext_failure.io.formats import Source, Stored, opened
-from xext_failure.io.paths import PathLike
-from xext_failure.io.scan import public_names, scan, with_coordinates
-from xext_failure.io.sources import Access, sources_of
+from xext_failure.io.joining.scan import public_names, scan, with_coordinates
 from xext_failure.io.tables.reading import Tables
 
 

@@ -6,16 +6,16 @@ from collections.abc import Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.extras import require
 from xext_failure.grid.layouts import as_series
 from xext_failure.grid.missing import STORAGE_ATTRS, Packing, packing_of
-from xext_failure.io.paths import ZARR_MARKERS, ChangedError, format_of, signature, zarr_metadata
+from xext_failure.io.finding.paths import ZARR_MARKERS, ChangedError, format_of, signature, zarr_metadata
 from xext_failure.io.readers.chunks import read_directly
 from xext_failure.io.readers.grib import open_grib
 from xext_failure.io.readers.netcdf import read_stored
@@ -77,13 +77,6 @@ class Source:
 
     def __str__(self) -> str:
         return self.origin or str(self.path)
-
-
-def require(module: str, extra: str, purpose: str) -> None:
-    if find_spec(module) is None:
-        raise ModuleNotFoundError(
-            f'{purpose} needs {module}: run pip install ".[{extra}]" in a clone of xext-failure', name=module
-        )
 
 
 @contextmanager

@@ -67,7 +67,7 @@ class GivenArchive(Archive):
 
 def files_behind(data: xr.Dataset) -> list[Path]:
     """Those that xarray remembers, which must not be taken as the output."""
-    named = {one.encoding.get("source") for one in (data, *data.variables.values())}
+    named = {data.encoding.get("source"), *(one.encoding.get("source") for one in data.variables.values())}
     return [Path(name) for name in named if isinstance(name, str) and os.path.exists(name)]
 
 

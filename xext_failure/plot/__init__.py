@@ -1,12 +1,10 @@
 """Pictures of results. Each takes `ax=` and returns a `Drawing`; `overview` makes a whole page."""
 
-from importlib.util import find_spec
+from xext_failure.extras import require
 
-if find_spec("matplotlib") is None:
-    raise ModuleNotFoundError(
-        'pictures need matplotlib: run pip install ".[plot]" in a clone of xext-failure', name="matplotlib"
-    )
+require("matplotlib", "plot", "xf.plot")
 
+# ruff: noqa: E402
 from xext_failure.plot.charts.backtest import backtest
 from xext_failure.plot.charts.concordance import concordance
 from xext_failure.plot.charts.duration_curves import idf

@@ -11,14 +11,14 @@ import xarray as xr
 
 from xext_failure.grid.failures import warn_if_all_failed
 from xext_failure.io.archive import Archive, Join
+from xext_failure.io.finding.paths import PathLike
+from xext_failure.io.finding.sources import Access, Origins, listed, local_files, sources_of
 from xext_failure.io.given import archive_of, files_behind, lazily
-from xext_failure.io.output import checked_output, reserved
-from xext_failure.io.paths import PathLike
 from xext_failure.io.prepare.dataset import prepare_dataset
 from xext_failure.io.prepare.files import prepared
 from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe, as_names
-from xext_failure.io.sources import Access, Origins, listed, local_files, sources_of
 from xext_failure.io.tables.table import Dialect
+from xext_failure.io.writing.output import checked_output, reserved
 from xext_failure.runner.inputs import Inputs
 from xext_failure.runner.job import Analysis, Job, Sketch
 from xext_failure.runner.progress import Progress
@@ -105,7 +105,7 @@ def run(
     access = Access(Dialect(date_order, decimal, encoding), storage_options)
     given: list[Any] = [paths]
     if isinstance(paths, Mapping) and not isinstance(paths, xr.Dataset):
-        given, analysis = list(paths.values()), partial(_by_keyword, analysis, list(paths))
+        given, analysis = list(paths.values()), partial(_by_keyword, analysis, list(map(str, paths)))
     given = [each if isinstance(each, xr.Dataset) else listed(each) for each in given]
     files = [file for each in given for file in _files_of(each)]
     names = as_names("variables", variables)

@@ -12,7 +12,7 @@ from dask.base import tokenize
 from xext_failure.grid.places import is_horizontal
 from xext_failure.io.archive import Archive
 from xext_failure.io.given import GivenArchive
-from xext_failure.io.joined import JoinedArray
+from xext_failure.io.joining.joined import JoinedArray
 
 Key = tuple[int, Hashable]  # an archive's position, and the name of one of its variables
 

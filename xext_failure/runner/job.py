@@ -16,8 +16,8 @@ import xarray as xr
 from dask.base import tokenize
 from dask.utils import format_bytes
 
-from xext_failure.io.output import check_format_holds, is_table, reopened, write
 from xext_failure.io.prepare.arrays import effort_of
+from xext_failure.io.writing.output import check_format_holds, is_table, reopened, write
 from xext_failure.runner.inputs import Inputs, Key
 from xext_failure.runner.plan import Allowance, Appetite, Plan, fits_in_memory
 from xext_failure.runner.progress import Progress

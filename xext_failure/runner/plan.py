@@ -11,7 +11,7 @@ import numpy as np
 from dask.utils import format_bytes, parse_bytes
 
 from xext_failure.io.boxes import Edges, coarsen, even_tiles, largest
-from xext_failure.io.joined import JoinedArray
+from xext_failure.io.joining.joined import JoinedArray
 from xext_failure.io.prepare.arrays import effort_of
 from xext_failure.runner.inputs import Inputs
 

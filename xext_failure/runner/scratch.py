@@ -13,7 +13,7 @@ from pathlib import Path
 from dask.utils import format_bytes
 
 from xext_failure.io.atomic import remove
-from xext_failure.io.paths import PathLike
+from xext_failure.io.finding.paths import PathLike
 from xext_failure.runner.resume import ChangedError, holds_work
 from xext_failure.runner.staging import ReadError
 

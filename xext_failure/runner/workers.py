@@ -18,7 +18,7 @@ import cloudpickle
 import loky
 from dask.system import CPU_COUNT
 
-from xext_failure.io.formats import require
+from xext_failure.extras import require
 from xext_failure.io.readers.chunks import inflates_in_threads
 from xext_failure.runner.plan import budget_of
 from xext_failure.runner.progress import Progress

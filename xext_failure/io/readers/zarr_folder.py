@@ -6,7 +6,7 @@ from typing import Any
 
 from zarr.storage import LocalStore
 
-from xext_failure.io.paths import ChangedError
+from xext_failure.io.finding.paths import ChangedError
 
 
 class UnchangedStore(LocalStore):

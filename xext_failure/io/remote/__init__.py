@@ -1,1 +1,1 @@
-"""Inputs that are not plain files on a disk: URLs, and the members of a zip file."""
+"""Inputs that are given by URL."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
-from xext_failure.io.formats import require
+from xext_failure.extras import require
 
 Answer = TypeVar("Answer")
 _NEEDS = {

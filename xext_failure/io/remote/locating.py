@@ -10,8 +10,9 @@ from typing import Any
 
 import xarray as xr
 
-from xext_failure.io.formats import Source, open_groups, require
-from xext_failure.io.paths import has_data_ending
+from xext_failure.extras import require
+from xext_failure.io.finding.paths import has_data_ending
+from xext_failure.io.formats import Source, open_groups
 from xext_failure.io.remote.address import Address
 
 _MARKERS = (".zmetadata", "zarr.json", ".zgroup")

@@ -54,7 +54,8 @@ def looks_like_date(text: str) -> bool:
 
 def time_columns(table: Table) -> dict[str, str]:
     """The columns that make up the date, by their part in it."""
-    cells, found = table.cells, {}
+    cells = table.cells
+    found: dict[str, str] = {}
     for name in cells:
         role, filled = role_of(name), cells[name].dropna()
         first = str(next((value for value in filled if value != ""), ""))
@@ -173,7 +174,7 @@ def _of_numbers(table: Table, column: pd.Series) -> NDArray[Any]:
 def _fields(text: str) -> Fields | None:
     text = text.lower()
     if digits := _DIGITS.fullmatch(text):
-        seconds = _seconds(*digits.groups()[3:], None)
+        seconds = _seconds(digits[4], digits[5], digits[6], None)
         return int(digits[1]), int(digits[2]), int(digits[3] or 1), "ymd", seconds, ""
     if not (found := _DATE.fullmatch(text)):
         return None

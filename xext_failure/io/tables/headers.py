@@ -29,11 +29,12 @@ _STATION = re.compile(
     r"|name|id|code"
 )
 _FLAGS = {"flag", "flags", "qflag", "mflag", "sflag", "qc", "quality", "attributes", "comment", "remarks"}
-_QUANTITIES = frozenset(
-    """pr tp prcp precip precipitation rain rainfall rr snow snwd pet evaporation spei spi t tas tasmax tasmin
-    temp temperature tmax tmin tmean tavg tx tn tg sst wind windspeed sfcwind gust ws u v x y p q h hs swh wave
-    surge tide level waterlevel sealevel stage flow discharge runoff streamflow pressure psl msl slp rh hurs
-    humidity gmst gistemp hadcrut anomaly nino enso nao co""".split()  # noqa: SIM905
+_QUANTITY = re.compile(
+    "pr|tp|prcp|precip|precipitation|rain|rainfall|rr|snow|snwd|pet|evaporation|spei|spi|"
+    "t|tas|tasmax|tasmin|temp|temperature|tmax|tmin|tmean|tavg|tx|tn|tg|sst|"
+    "wind|windspeed|sfcwind|gust|ws|u|v|x|y|p|q|h|hs|swh|wave|surge|tide|level|waterlevel|sealevel|"
+    "stage|flow|discharge|runoff|streamflow|pressure|psl|msl|slp|rh|hurs|humidity|"
+    "gmst|gistemp|hadcrut|anomaly|nino|enso|nao|co"
 )
 
 
@@ -82,6 +83,6 @@ def name_quantities(headers: Sequence[str]) -> bool:
     firsts = ["".join(words_of(header)[:1]) for header in headers]
     return (
         len(set(firsts)) > 1
-        and 3 * sum(first in _QUANTITIES for first in firsts) >= len(headers)
+        and 3 * sum(bool(_QUANTITY.fullmatch(first)) for first in firsts) >= len(headers)
         and not (all(len(header) == 1 and header.isupper() for header in headers))
     )

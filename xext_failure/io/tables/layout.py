@@ -1,5 +1,6 @@
 """Tells a wide table from a long one, and takes its measurements apart by variable and station."""
 
+import re
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
@@ -111,7 +112,7 @@ def _with_a_row_for_each_date(table: Table) -> Table:
     """Yearbooks have a column for each month, or for each day of the month."""
     roles, headers = {role_of(name) for name in table.cells}, list(table.cells)
     months = [name for name in headers if name.isalpha() and month_named(name)]
-    days = [name for name in headers if name.lstrip("dDayDAY_ ").isdigit() and len(name) < 8]
+    days = [name for name in headers if re.fullmatch(r"(d|day)?[_ ]?\d\d?", name, re.IGNORECASE)]
     if "year" in roles and "month" not in roles and list(map(month_named, months)) == list(range(1, 13)):
         spread, part = months, "month"
     elif {"year", "month"} <= roles and "day" not in roles and len(days) == 31:
@@ -169,7 +170,7 @@ def _describe(
     numbers: Numbers,
     into: Contents,
 ) -> list[str]:
-    """Note the stations' positions and other names, and return their columns. Of a moved station, the last."""
+    """Note each station's last position and other names, and return the columns that hold them."""
     described = []
     for column, role in roles.items():
         if column == key or role not in (*_POSITIONS, "station") or (role == "station" and stations is None):

@@ -59,8 +59,8 @@ class Numbers:
             row = np.argmax(codes == values.index(None))
             raise self._table.fault(
                 column.index[row],
-                f"{column.iloc[row]!r} in the column {name!r} is not a number with the decimal mark {mark!r}: "
-                "correct it, or leave the cell empty",
+                f"{column.iloc[row]!r} in the column {name!r} is not a number "
+                f"with the decimal mark {mark!r}: correct it, or leave the cell empty",
             )
         return np.array(values, float)[codes]
 
@@ -77,7 +77,7 @@ class Numbers:
         column = self._table.cells[name]
         raise self._table.fault(
             column.index[np.argmax(column.map(_plain) == doubtful)],
-            f"{doubtful!r} may have decimals or thousands: name the decimal mark, as decimal='.' or decimal=','",
+            f"{doubtful!r} may have decimals or thousands: set decimal='.' or decimal=','",
         )
 
     @cached_property
@@ -91,7 +91,7 @@ def _plain(text: Any) -> str:
 
 def _marks_shown(texts: Iterable[str]) -> set[str]:
     """The marks of those numbers that can be read in one way only."""
-    marks = set()
+    marks: set[str] = set()
     for text in texts:
         fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
         marks.update(fitting if len(fitting) == 1 else ())

@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xext_failure.extras import require
 from xext_failure.grid.places import GEOGRAPHIC_ATTRS
 from xext_failure.grid.units import same_units
-from xext_failure.io.formats import Source, naming, require
+from xext_failure.io.formats import Source, naming
 from xext_failure.io.tables.layout import Contents, Measurements, take_apart
 from xext_failure.io.tables.table import Dialect, Table, TableError
 from xext_failure.io.tables.text import read_text

@@ -70,7 +70,7 @@ def _decoded(path: Path, name: str, encoding: str | None) -> str:
     try:
         return raw.decode(encoding or shown or "utf-8")
     except UnicodeDecodeError as error:
-        # Western text has accents here and there. Other scripts, and damaged UTF-8, have whole runs of such bytes.
+        # Western text has accents here and there. Other scripts, and damaged UTF-8, have runs of them.
         if encoding or shown or re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", raw):
             line = raw.count(b"\n", 0, error.start) + 1
             raise TableError(

@@ -13,8 +13,8 @@ from xext_failure.grid.missing import STORAGE_ATTRS
 from xext_failure.grid.places import axis_role, is_horizontal, places_stored_as_data
 from xext_failure.grid.time.decoding import counts_time
 from xext_failure.grid.time.stamps import dates_stored_as_data
-from xext_failure.io.clock import LINKS, Clock, Times
 from xext_failure.io.formats import Source, Stored, naming, opened
+from xext_failure.io.joining.clock import LINKS, Clock, Times
 from xext_failure.io.readers.netcdf import Header, header_of
 
 EXPVER = "expver"

@@ -12,12 +12,12 @@ from typing import Any
 import xarray as xr
 
 from xext_failure.io.atomic import remove
+from xext_failure.io.finding.paths import PathLike, expand
+from xext_failure.io.finding.unzipping import members_of, unpacked
 from xext_failure.io.formats import Source
-from xext_failure.io.paths import PathLike, expand
 from xext_failure.io.remote.address import Address, is_url, without_secrets
 from xext_failure.io.remote.download import download
 from xext_failure.io.remote.locating import located
-from xext_failure.io.remote.unzipping import members_of, unpacked
 from xext_failure.io.tables.reading import TABLE_FORMATS, Tables
 from xext_failure.io.tables.table import Dialect
 
@@ -28,7 +28,7 @@ Origins = PathLike | Iterable[PathLike | Source]
 def _temporary_folder() -> Path:
     folder = Path(tempfile.mkdtemp(prefix="xext-failure-"))
     owner = os.getpid()
-    atexit.register(lambda: owner == os.getpid() and remove(folder))
+    atexit.register(lambda: remove(folder) if owner == os.getpid() else None)
     return folder
 
 

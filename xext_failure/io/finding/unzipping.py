@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from dask.utils import format_bytes
 
 from xext_failure.io.atomic import replacing
+from xext_failure.io.finding.paths import ZARR_MARKERS, has_data_ending, has_table_ending
 from xext_failure.io.formats import Source
-from xext_failure.io.paths import ZARR_MARKERS, has_data_ending, has_table_ending
 from xext_failure.io.remote.download import plain_name
 
 

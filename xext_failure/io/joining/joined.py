@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xext_failure.grid.matching import Order
 from xext_failure.io.boxes import Box, BoxReader, Edges, shape_of
 from xext_failure.io.formats import Source, Stored
-from xext_failure.io.scan import EXPVER
+from xext_failure.io.joining.scan import EXPVER
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import netCDF4
 import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from xext_failure.extras import require
 from xext_failure.grid.saved import is_fit
 from xext_failure.io.atomic import locked, remove_leftovers, replacing, trial
-from xext_failure.io.conventions import for_file
-from xext_failure.io.formats import require
-from xext_failure.io.paths import PathLike, is_zarr_store
-from xext_failure.io.tables.writing import write_csv, write_parquet
+from xext_failure.io.finding.paths import PathLike, is_zarr_store
+from xext_failure.io.writing.conventions import for_file
+from xext_failure.io.writing.tables import write_csv, write_parquet
 
 _ENDINGS = {
     **dict.fromkeys(("", ".nc", ".nc4", ".cdf", ".netcdf", ".h5", ".hdf5"), "netcdf"),

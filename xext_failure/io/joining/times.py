@@ -21,7 +21,7 @@ from xext_failure.grid.time.stamps import (
     read_stamps,
     year_starts,
 )
-from xext_failure.io.scan import Holding
+from xext_failure.io.joining.scan import Holding
 from xext_failure.series.loading import FEWEST_SCATTERED
 
 Rows = NDArray[np.intp]

@@ -1,0 +1,1 @@
+"""Writes a result as netCDF, Zarr, CSV or Parquet."""
