@@ -4,10 +4,11 @@ channels:
 dependencies:
   - python>=3.11
   - cftime>=1.6.4
-  - h5py>=3.11
   - click>=8.2
   - cloudpickle>=3.0
-  - dask>=2025.1
+  - dask>=2025.4
+  - h5py>=3.11
+  - llvmlite>=0.44
   - loky>=3.5
   - netcdf4>=1.7.2
   - numba>=0.61
@@ -19,7 +20,7 @@ dependencies:
   # The extras
   - aiohttp>=3.9
   - cfgrib>=0.9.15
-  - distributed>=2025.1
+  - distributed>=2025.4
   - matplotlib>=3.9
   - pyarrow>=15
   - zarr>=3.0.8

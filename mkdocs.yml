@@ -24,25 +24,39 @@ plugins:
             line_length: 90
 nav:
   - index.md
-  - Guide:
+  - tutorial.md
+  - Tasks:
       - choosing.md
       - results.md
-      - status.md
-      - windows-seasons.md
-      - curves.md
       - intervals.md
+      - pooling.md
+      - windows-seasons.md
+      - durations.md
+      - curves.md
+      - climate-change.md
+      - attribution.md
       - checks.md
       - backtest.md
       - saved-fits.md
-      - climate-change.md
       - pictures.md
   - Data:
+      - recipes.md
       - files.md
+      - preparing.md
       - big-data.md
+  - Reference:
+      - reference/one-variable.md
+      - reference/several-variables.md
+      - reference/functions.md
+      - commands.md
+      - status.md
+      - glossary.md
+      - architecture.md
   - Methods:
       - methods/margins.md
-      - methods/covariates.md
       - methods/auto.md
+      - methods/years.md
+      - methods/covariates.md
       - methods/joint.md
       - methods/conditional.md
       - methods/copula.md
@@ -52,10 +66,7 @@ nav:
       - methods/critical-layers.md
   - Evidence:
       - validation.md
+      - evidence/other-methods.md
       - papers.md
       - performance.md
       - comparison.md
-  - Reference:
-      - interface.md
-      - commands.md
-      - architecture.md

@@ -2,6 +2,7 @@
 
 import doctest
 import glob
+import inspect
 import pkgutil
 import re
 import shlex
@@ -73,9 +74,14 @@ def test_the_docstring_examples_hold(files, name):
     assert not failed
 
 
-def test_every_call_and_flag_is_in_the_manual():
-    interface, status = ((ROOT / "docs" / f"{one}.md").read_text("utf-8") for one in ("interface", "status"))
-    for call in {*vars(DataArrayAccessor), *vars(DatasetAccessor)}:
-        assert call.startswith("_") or f"`{call}(" in interface
-    documented = {name: int(bit) for bit, name in re.findall(r"^\| (\d+) \| `(\w+)`", status, re.M)}
+def test_every_call_is_in_the_reference():
+    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").glob("*.md"))
+    methods = [*vars(DataArrayAccessor).values(), *vars(DatasetAccessor).values()]
+    calls = filter(inspect.isfunction, [*methods, *(getattr(xf, name) for name in xf.__all__)])
+    assert {f"{call.__module__}.{call.__name__}" for call in calls} <= set(re.findall(r"::: (.*)", pages))
+
+
+def test_every_status_flag_is_in_the_manual():
+    page = (ROOT / "docs" / "status.md").read_text("utf-8")
+    documented = {name: int(bit) for bit, name in re.findall(r"^\| (\d+) \| `(\w+)`", page, re.M)}
     assert documented == {flag.name: flag.value for flag in xf.Status}
