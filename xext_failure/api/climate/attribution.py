@@ -31,6 +31,7 @@ from xext_failure.grid.options.checks import (
     periods,
 )
 from xext_failure.grid.options.intervals import BOOTSTRAP_FORMS
+from xext_failure.grid.options.neighbours import NEIGHBOURS
 from xext_failure.grid.options.shared import INTERVAL
 from xext_failure.option import Option
 from xext_failure.series.batches import Output
@@ -53,6 +54,7 @@ from xext_failure.series.intervals import level_quantity
     ),
     SCALE_COVARIATES,
     *FIT_OPTIONS,
+    *NEIGHBOURS,
     *INTERVAL,
     replace(
         MIRROR,
@@ -74,6 +76,7 @@ def attribution(
     method: str = DEFAULT_MARGINS,
     tail: Tails = None,
     months: Months = None,
+    radius: str | None = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -116,7 +119,7 @@ def attribution(
     True
     """
     spelt = {"event": event, "covariates": covariates, "counterfactual": counterfactual, "at": at}
-    options = given(options, **spelt, trend=trend, tail=tail, months=months, ci=ci)
+    options = given(options, **spelt, trend=trend, tail=tail, months=months, radius=radius, ci=ci)
     if method in FAMILIES and ci is not None:
         options.setdefault("mirror", False)
     source = MarginData.of(data, method, options)

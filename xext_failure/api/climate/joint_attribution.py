@@ -68,6 +68,7 @@ def joint_attribution(
     tail: Tails = None,
     months: Months = None,
     window: Window = None,
+    radius: str | None = None,
     ci: IntervalForm = None,
     **options: Any,
 ) -> xr.Dataset:
@@ -109,14 +110,10 @@ def joint_attribution(
     >>> bool((blame.probability_ratio > 1).all())
     True
     """
-    spelt = {
-        "event": event,
-        "covariates": covariates,
-        "counterfactual": counterfactual,
-        "at": at,
-        "trend": trend,
-    }
-    options = given(options, **spelt, margins=margins, tail=tail, months=months, window=window, ci=ci)
+    options = given(options, event=event, covariates=covariates, counterfactual=counterfactual, at=at)
+    options = given(
+        options, trend=trend, margins=margins, tail=tail, months=months, window=window, radius=radius, ci=ci
+    )
     source = PairData.of(dataset, x, y, method, options)
     source.require_years()
     climates = Climates.of(source.covariates, source.record, options, has_level=level is not None)

@@ -1,8 +1,9 @@
 """One estimate from the attributions of several data sets and climate models."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from functools import partial, reduce
+from operator import or_
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from xext_failure.grid.metadata import label
 from xext_failure.series.compile import Floats
 from xext_failure.series.status import FAILURES, LEVEL_PAST_END_POINT, MUCH_MISSING_DATA, NO_DATA
 
-Sources = xr.Dataset | pd.DataFrame | Sequence[xr.Dataset] | Mapping[Any, xr.Dataset]
+Sources: TypeAlias = xr.Dataset | pd.DataFrame | Sequence[xr.Dataset] | Mapping[Any, xr.Dataset]
 _SOURCE_DIMS = ("source", "model", "dataset")
 _SOURCE = "source of the synthesis"
 _DEGREES = {"k", "kelvin", "degc", "deg_c", "celsius", "degrees_celsius", "°c"}  # alike in a change
@@ -94,7 +95,8 @@ def synthesize(
     confidence = _shared_confidence(results)
     joined, first = _joined(results, names), results[0]
     z = round(float(special.ndtri(0.5 + confidence / 2)), 2)
-    variables, flags, counts = {}, [], []
+    variables: dict[str, xr.DataArray] = {}
+    flags = []
     for name in names:
         *found, n_observations, n_models, status = xr.apply_ufunc(
             partial(_combine, scale=_SCALES[name], observations=len(seen), z=z),
@@ -112,12 +114,13 @@ def synthesize(
                 limit = f"{side[1:]} {100 * confidence:g}% confidence limit of " * bool(side)
                 attrs = {"long_name": f"{limit}{what}, from {sources}", **units}
                 variables[name + group + side] = found.pop(0).assign_attrs(attrs)
-        flags, counts = [*flags, status], counts or [n_observations, n_models]
-    for sources, count in zip(("observations", "models"), counts, strict=True):
-        variables[f"n_{sources}"] = count.assign_attrs(long_name=f"number of {sources} used", units="1")
-    for status in flags[1:]:
-        flags[0] = flags[0] | status
-    result = xr.Dataset(variables | {"status": flags[0].assign_attrs(long_name="status of the cell")})
+        for sources, count in ("observations", n_observations), ("models", n_models):
+            attrs = {"long_name": f"number of {sources} used", "units": "1"}
+            variables.setdefault(f"n_{sources}", count.assign_attrs(attrs))
+        flags.append(status)
+    result = xr.Dataset(variables).assign(
+        status=reduce(or_, flags).assign_attrs(long_name="status of the cell")
+    )
     settings = {"confidence": confidence, "variables": first.attrs.get("variables")}
     return label(result, first, first[names[0]], "Synthesis of attributions", settings)
 
@@ -188,4 +191,4 @@ def _combine(
     )
     flags |= LEVEL_PAST_END_POINT * np.isinf(given).any(axis=(0, -1)) | MUCH_MISSING_DATA * ~used.all(axis=-1)
     flags = np.where(used.any(axis=-1), flags, NO_DATA)
-    return *found, *(np.asarray(one, np.int32) for one in (seen.count, modelled.count, flags))
+    return *found, *(np.asarray(one, np.int32) for one in (seen.number, modelled.number, flags))

@@ -59,7 +59,7 @@ class Event:
         return (lengths > 0) & (lengths == lengths.max(axis=1, keepdims=True))
 
     def _extremes(self, sample: Sample, chosen: Mask) -> Arrays:
-        sample.flag(~chosen.any(axis=1), NO_DATA)
+        sample.flag(chosen.sum(axis=1) == 0, NO_DATA)
         steps = (np.diff(sample.steps.year_edges) * chosen).max(axis=1)
         sample.flag(steps < (1 - MOST_MISSING) * sample.steps.per_year, MUCH_MISSING_DATA)
         found = {}

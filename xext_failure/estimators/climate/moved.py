@@ -69,7 +69,8 @@ class MovedMargin(ChangingMargin):
         )
 
     def prepare(self, sample: Sample, parameters: Mapping[str, Floats]) -> Arrays:
-        years, found = self.years(sample), {}
+        years = self.years(sample)
+        found: Arrays = {}
         years.check(sample)
         for variable in range(len(self.trends)):
             trend, own = self._first_fit(sample, variable, years, parameters)

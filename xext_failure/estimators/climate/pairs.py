@@ -77,11 +77,11 @@ class JointAttribution:
                 f"probability_ratio_{suffix}": ratio_of(cells, now[period], then[period], rise),
                 f"intensity_change_{suffix}": sign * rise,
             }
-        period, other_period = now["joint_return_period"], then["joint_return_period"]
+        joint, other_joint = now["joint_return_period"], then["joint_return_period"]
         return found | {
-            "joint_return_period": period,
-            "joint_return_period_counterfactual": other_period,
-            "probability_ratio": ratio_of(cells, period, other_period, favoured),
+            "joint_return_period": joint,
+            "joint_return_period_counterfactual": other_joint,
+            "probability_ratio": ratio_of(cells, joint, other_joint, favoured),
         }
 
 

@@ -20,13 +20,13 @@ class Estimates(NamedTuple):
     above: Floats
 
     @property
-    def count(self) -> Floats:
+    def number(self) -> Floats:
         return np.isfinite(self.value).sum(axis=-1)
 
     def mean(self, weights: Floats) -> "Estimates":
         """The weighted mean of the values, and of the squares of the distances."""
         share = weights / np.nansum(weights, axis=-1, keepdims=True)
-        missing = np.where(self.count > 0, 0, np.nan)
+        missing = np.where(self.number > 0, 0, np.nan)
         value, below, above = (
             np.nansum(share * one, axis=-1) + missing for one in (self.value, self.below**2, self.above**2)
         )
@@ -49,7 +49,7 @@ def made_finite(value: Floats, lower: Floats, upper: Floats) -> Estimates:
 
 def of_observations(sources: Estimates, z: float) -> Estimates:
     """The data sets share their weather, so their errors do not shrink. Their scatter adds to them."""
-    count = sources.count
+    count = sources.number
     mean = Estimates._make(np.nansum(one, axis=-1) / count for one in sources)
     variance = np.nansum((sources.value - mean.value[..., None]) ** 2, axis=-1) / np.maximum(count - 1, 1)
     return mean.widened(z * np.sqrt(variance))
@@ -63,7 +63,7 @@ def of_models(sources: Estimates, z: float) -> Estimates:
         apart = sources.value - sources.mean(1 / (variance + tau**2)).value[..., None]
         facing = np.where(apart > 0, sources.below, sources.above) / z
         terms = np.where(apart == 0, 0, apart**2 / (facing**2 + tau**2))
-        return (np.nansum(terms, axis=-1) > sources.count - 1 + 1e-12)[..., None]
+        return (np.nansum(terms, axis=-1) > sources.number - 1 + 1e-12)[..., None]
 
     high = 2 * (np.fmax.reduce(sources.value, axis=-1) - np.fmin.reduce(sources.value, axis=-1))[..., None]
     low = np.zeros_like(high)
