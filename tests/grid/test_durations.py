@@ -1,5 +1,7 @@
 """`duration=`: running means against plain xarray, and curves that agree across durations."""
 
+import math
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 
 import xext_failure as xf
 from xext_failure.grid.durations.curves import consistent
+from xext_failure.grid.record import record_of
 
 DAYS = ["1D", "2D", "3D", "4D", "7D"]
 PERIODS = [2, 10, 100, 1000]
@@ -35,6 +38,12 @@ def test_it_is_the_analysis_of_the_running_mean(data, options):
     for duration in ("3D", 3, np.timedelta64(72, "h")):
         found = data.surge.xext.return_level(50, duration=duration, **options)
         np.testing.assert_allclose(found.return_level, expected.return_level, rtol=1e-5)
+
+
+def test_each_total_is_rounded_once_so_that_equal_windows_tie(data):
+    rain = data.rain[:, 0]
+    exact = [math.fsum(window) / 10 for window in np.lib.stride_tricks.sliding_window_view(rain.values, 10)]
+    np.testing.assert_array_equal(record_of(rain, {"duration": 10}).variables[0][9:], exact)
 
 
 def test_no_window_reaches_across_a_gap_or_into_another_member(data):
