@@ -10,6 +10,8 @@ from tests.io.tools import assert_passes_cf, cdo_listing
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
 from xext_failure.cli.commands import COMMANDS
 from xext_failure.cli.flags import RUNNING
+from xext_failure.cli.preparing import PREPARING
+from xext_failure.cli.reading import READING
 from xext_failure.option import names_of
 
 ONLY_IN_PYTHON = {"fails", "args"}  # a callable, and its arguments
@@ -27,7 +29,7 @@ def test_every_option_has_a_flag_and_every_flag_an_option(row):
     options = {
         "vars" if name == "names" else name for name in list(inspect.signature(row.function).parameters)[1:]
     }
-    assert options - ONLY_IN_PYTHON == row.flags.keys() - {*names_of(RUNNING), "var"}
+    assert options - ONLY_IN_PYTHON == row.flags.keys() - {*names_of((*READING, *PREPARING, *RUNNING)), "var"}
 
 
 def per_cell(data, values):

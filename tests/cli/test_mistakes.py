@@ -24,7 +24,7 @@ def contents(folder):
         ("levels rain_*.nc --return-period 10 -o out.nc", "no file matches rain_*.nc"),
         (f"{LEVELS} wind_1.nc -o out.nc", "set --var; the files hold pr, wind"),
         (f"{LEVELS} --var rain -o out.nc", "choose from ['pr']"),
-        (f"{LEVELS} --method gumbel -o out.nc", "--method 'gumbel' is not known"),
+        (f"{LEVELS} --method weibull -o out.nc", "--method 'weibull' is not known"),
         (f"{LEVELS} --threshold 95 -o out.nc", "--threshold-value takes"),
         (f"{LEVELS} --n-boot 50 -o out.nc", "--n-boot does not apply without --ci,"),
         (f"{LEVELS} --method gev --covariates year --at 2050 -o out.nc", "year=2020,2050"),

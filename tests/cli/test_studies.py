@@ -105,9 +105,13 @@ def test_a_csv_of_gauges_to_a_csv_of_levels_at_four_durations(command):
     found = pd.read_csv("levels.csv").set_index(["station", "duration"])
     assert len(found) == 12
     series = xr.DataArray(gauges, dims=("date", "station"))
-    for days in (1, 2, 5, 10):
-        means = series.rolling(date=days).construct("window").mean("window", skipna=False)
-        expected = means.xext.return_level(100).return_level.to_series()
-        own = found.xs(f"{days}D", level="duration").loc[expected.index]
-        np.testing.assert_allclose(own.return_level, expected, rtol=1e-4)
-        np.testing.assert_allclose(own.return_level_total, days * expected, rtol=1e-4)
+    days = xr.DataArray([1, 2, 5, 10], dims="days")
+    windows = (series.rolling(date=n).construct("window") for n in days.values)
+    means = (one.mean("window", skipna=False).round(9) for one in windows)  # equal totals must tie
+    apart = xr.concat([one.xext.return_level(100).return_level for one in means], "other")
+    # Separate fits are reconciled as docs/durations.md says.
+    ratio = days.rename(days="other") / days
+    expected = ((apart * ratio.clip(max=1)).max("other") + (apart * ratio.clip(min=1)).min("other")) / 2
+    for name, values in {"return_level": expected, "return_level_total": expected * days}.items():
+        own = found[name].unstack().loc[gauges.columns, ["1D", "2D", "5D", "10D"]]
+        np.testing.assert_allclose(own, values.transpose("station", "days"), rtol=1e-4)

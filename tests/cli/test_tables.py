@@ -28,9 +28,8 @@ def test_gauges_to_levels_at_four_durations(table, output, gauges, command):
     command(f"levels {table} {LEVELS} --duration 1D 2D 3D 5D -o {output}")
     found = pd.read_csv(output, dtype={"station": str}) if table == "wide.csv" else pd.read_parquet(output)
     assert len(found) == 4 * 2 * 4
-    assert found.station.unique().tolist() == [
-        ("'" * (table == "wide.csv")).join(["", n]) if n == "=1+1" else n for n in NAMES
-    ]
+    as_text = {"=1+1": "'=1+1"} if output == "out.csv" else {}
+    assert found.station.unique().tolist() == [as_text.get(name, name) for name in NAMES]
     assert set(found.return_level_units) == {"mm"}
     for days in (1, 2, 3, 5):
         plain = gauges.rolling(time=days).mean().xext.return_level([10, 100], method="gev_lmoments")
@@ -51,14 +50,14 @@ def test_two_stations_make_a_pair(line, gauges, command):
     command(f"dependence {line} -o out.csv")
     pair = xr.Dataset({"a": gauges.sel(station="Oslo", drop=True), "b": gauges.sel(station="007", drop=True)})
     expected = pair.xext.tail_dependence("a", "b").eta
-    np.testing.assert_allclose(pd.read_csv("out.csv").eta, expected)
+    np.testing.assert_allclose(pd.read_csv("out.csv").eta.dropna(), expected)
     xr.testing.assert_equal(gauges.to_dataset().xext.tail_dependence("Oslo", "007").eta, expected)
 
 
 def test_a_level_for_each_station_from_a_table(gauges, command):
     crests = xr.DataArray([9.0, 10, 11, 12], {"station": NAMES}, name="crest")
     crests[::-1].to_dataframe().to_csv("crests.csv")
-    command("period long.csv --level crests.csv:crest --method gev_lmoments -o out.csv")
+    command("periods long.csv --level crests.csv:crest --method gev_lmoments -o out.csv")
     expected = gauges.xext.return_period(crests, method="gev_lmoments").return_period
     np.testing.assert_allclose(pd.read_csv("out.csv").return_period, expected)
 

@@ -53,7 +53,7 @@ def _plain_warnings(typed: Sequence[str]) -> Iterator[None]:
     said = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (line := f"Warning: {with_flags(str(message), FLAG_NAMES, typed)}") not in said:
+        if (line := f"Warning: {with_flags(without_secrets(str(message)), FLAG_NAMES, typed)}") not in said:
             said.add(line)
             click.echo(line, err=True)
 

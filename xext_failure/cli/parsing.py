@@ -70,10 +70,10 @@ class _Command(click.Command):
     def __init__(self, name: str, flags: dict[str, Option], **settings: Any) -> None:
         super().__init__(name, **settings)
         self.flags = flags
-        self.variadic = {spelled(name): flag for name, flag in flags.items() if flag.takes_several}
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        return super().parse_args(ctx, gathered(args, self.variadic))
+        flags = {spelled(name): flag for name, flag in self.flags.items()}
+        return super().parse_args(ctx, gathered(args, flags))
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {param.name: param.get_help_record(ctx) for param in self.params}

@@ -11,18 +11,21 @@ from xext_failure.io.writing.tables import LIST_DIMS, tables_of, units_of
 from xext_failure.series.status import Status
 
 _MOST_CELLS, _MOST_ROWS = 12, 60
+_COMPANIONS = ("", "_lower", "_upper", "_total")
 
 
 def few_numbers(result: xr.Dataset) -> str:
     """A table of the main variables, with their units and limits. Nothing for a map or a saved fit."""
     status = result["status"]
-    if is_fit(result) or status.size > _MOST_ROWS or status.size > _MOST_CELLS * _results_a_cell(status):
+    names = headlines(result)
+    if is_fit(result) or not names or not 0 < status.size <= _MOST_CELLS * _results_a_cell(status):
         return ""
-    main = [name for name in headlines(result) if set(result[name].dims) <= set(status.dims)]
-    if not main or not status.size:
+    sizes = {**result[names[0]].sizes, **status.sizes}
+    if math.prod(sizes.values()) > _MOST_ROWS:
         return ""
-    shown = [name + end for name in main for end in ("", "_lower", "_upper") if name + end in result]
-    few = result[[*shown, "status"]]
+    main = [name for name in names if set(result[name].dims) <= sizes.keys()]
+    shown = [name + end for name in main for end in _COMPANIONS if name + end in result]
+    few = result[[*shown, "status"]].assign(status=status.variable.set_dims(sizes))
     constant = [name for name, values in few.coords.items() if not values.ndim and name not in LIST_DIMS]
     table = next(tables_of(few.drop_vars(constant)))
     table["status"] = [

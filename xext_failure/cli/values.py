@@ -22,15 +22,18 @@ class Field:
     called: str | None = None  # the name that a series gets, in place of its own
 
 
-def gathered(args: list[str], variadic: dict[str, Option]) -> list[str]:
+def gathered(args: list[str], flags: dict[str, Option]) -> list[str]:
     """Join the values that follow a flag into one argument: click wants a fixed number of them."""
     joined, rest = [], list(args)
     while rest:
         name, _, attached = rest[0].partition("=")
-        if name not in variadic:
+        flag = flags.get(name)
+        if flag is None or not flag.takes_several:
             joined.append(rest.pop(0))
+            if flag and flag.may_be_bare and not attached and not (rest and _continues(flag, rest[0])):
+                joined.append(flag.words[0])
             continue
-        flag, values, rest = variadic[name], [attached] if attached else [], rest[1:]
+        values, rest = [attached] if attached else [], rest[1:]
         while rest and (_continues(flag, rest[0]) or not (values or flag.may_be_bare or _is_flag(rest[0]))):
             values.append(rest.pop(0))
         if not values and not flag.may_be_bare:
@@ -109,6 +112,8 @@ def _number(text: str) -> float | None:
 
 
 def _field(text: str) -> Field | None:
+    if url := re.fullmatch(r"(\w+://.*/[^/]*?)(?::([^/:?=&@]+))?", text):
+        return Field(url[1], url[2])
     if _number(text) is None and os.path.exists(os.path.expanduser(text)):
         return Field(text, None)
     path, _, name = text.rpartition(":")

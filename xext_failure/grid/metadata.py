@@ -26,7 +26,10 @@ def describe(result: xr.Dataset, record: Record, title: str, options: Mapping[st
         result = with_findings(result, record.averaged)
         settings |= record.averaged[0].settings if len(names) == 1 and record.averaged[0] else {}
         settings["duration"] = as_text(options.get("duration"))
-    return label(result, record.source, record.variables[0], title, settings)
+    result = label(result, record.source, record.variables[0], title, settings)
+    # How the variables were derived and resampled is part of how the result was made.
+    earlier = (line for one in record.variables for line in str(one.attrs.get("history", "")).splitlines())
+    return result.assign_attrs(history="\n".join([*dict.fromkeys(earlier), result.attrs["history"]]))
 
 
 def label(

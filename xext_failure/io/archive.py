@@ -12,16 +12,15 @@ import xarray as xr
 from dask.base import tokenize
 
 from xext_failure.grid.options.checks import one_of
-from xext_failure.grid.places import in_cf_order, is_station_name
 from xext_failure.grid.tidy import remembering_bounds
-from xext_failure.grid.units import same_units, statistic_of
-from xext_failure.io.boxes import BoxReader, Edges, chunk_sizes, coarsen
+from xext_failure.io.boxes import chunk_sizes, coarsen
 from xext_failure.io.finding.sources import Access, Origins, sources_of
 from xext_failure.io.formats import Source
-from xext_failure.io.joining.grids import CommonGrid, Placement
-from xext_failure.io.joining.joined import JoinedArray, Piece
+from xext_failure.io.joining.grids import CommonGrid
+from xext_failure.io.joining.joined import JoinedArray
+from xext_failure.io.joining.records import joined_record
 from xext_failure.io.joining.scan import Contents, Holding, scan
-from xext_failure.io.joining.times import Rows, join_times
+from xext_failure.io.joining.times import join_times
 from xext_failure.io.prepare.files import prepared
 from xext_failure.io.prepare.recipe import ForEach, Formulas, Labels, Names, Recipe
 from xext_failure.io.tables.table import Dialect
@@ -72,6 +71,13 @@ def open_dataset(
     storage_options
         For a URL. They go to fsspec, as in `{"anon": True}`.
 
+    Returns
+    -------
+    Dataset
+        The variables on one grid and one time axis, as dask arrays.
+
+    Examples
+    --------
     >>> import tempfile
     >>> days = xr.date_range("2000-01-01", periods=4)
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -85,20 +91,13 @@ def open_dataset(
     archive = prepared(partial(Archive.of, sources, dim=dim), variables, join, recipe)
     if recipe.is_empty:
         archive.check_overlaps()
-    return archive.dataset(
-        {
-            name: lazy(
-                record, coarsen(record.grain(), _CHUNK_BYTES / record.dtype.itemsize), archive.token, name
-            )
-            for name, record in archive.records.items()
-        }
-    )
+    return archive.dataset({name: _lazy(one, archive.token, name) for name, one in archive.records.items()})
 
 
-def lazy(reader: BoxReader, edges: Edges, *identity: Any) -> dask.array.Array:
-    meta = np.empty((0,) * reader.ndim, reader.dtype)
-    name = f"read-{tokenize(chunk_sizes(edges), *identity)}"
-    return dask.array.from_array(reader, chunk_sizes(edges), name=name, fancy=False, meta=meta)
+def _lazy(record: JoinedArray, *identity: Any) -> dask.array.Array:
+    chunks = chunk_sizes(coarsen(record.grain(), _CHUNK_BYTES / record.dtype.itemsize))
+    meta, name = np.empty((0,) * record.ndim, record.dtype), f"read-{tokenize(chunks, *identity)}"
+    return dask.array.from_array(record, chunks, name=name, fancy=False, meta=meta)
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ class Archive:
             time, rows = join_times(holdings, one_of("join", join, ("outer", "inner")), uneven)
             frame.coords[time.dims[0]] = time
             for name, each in holdings.items():
-                records[name] = _record(each, rows[name], time, grid)
+                records[name] = joined_record(each, rows[name], time, grid)
         for name, (source, field) in contents.static.items():
             frame[name] = on_grid(field, grid, str(source))
         frame = frame.assign_coords({key: values for key, values in grid.coords.items() if key not in frame})
@@ -176,80 +175,6 @@ def _selected(contents: Contents, wanted: list[str] | None) -> dict[Hashable, li
             raise ValueError(f"{name!r} has no time steps in the files")
     order: Iterable[Hashable] = wanted or contents.holdings
     return {name: contents.holdings[name] for name in order if name in contents.holdings}
-
-
-def _record(holdings: list[Holding], rows: list[Rows], time: xr.Variable, grid: CommonGrid) -> JoinedArray:
-    first, dims, pieces = holdings[0], None, []
-    placements: dict[Hashable, Placement] = {}
-    _check_same_statistic(holdings)
-    for holding, own_rows in zip(holdings, rows, strict=True):
-        _check_same_quantity(first, holding)
-        if (kind := (id(holding.grid), *holding.sizes.items())) not in placements:  # most files share theirs
-            _check_same_level(first, holding)
-            placement = grid.place(holding.sizes, holding.grid, str(holding.source))
-            placements[kind] = placement
-        placement = placements[kind]
-        in_file = {name: dim for dim, name in placement.names.items()}
-        dims = in_cf_order(in_file, grid.coords) if dims is None else dims
-        if set(dims) != set(in_file):
-            raise ValueError(
-                f"{first.name!r} has dimensions {holding.sizes} in {holding.source} but {first.sizes} in "
-                f"{first.source}: select the same levels or members in both"
-            )
-        piece = Piece(
-            stored=holding.stored,
-            time_dim=holding.time_dim,
-            dims=tuple(in_file[dim] for dim in dims),
-            orders=tuple(placement.orders.get(dim) for dim in dims),
-            squeezed=holding.squeezed,
-            versions=holding.versions,
-            chunks=holding.chunks,
-            rows=own_rows,
-            span=range(own_rows.min(), own_rows.max() + 1),
-        )
-        pieces.append(piece)
-    assert dims is not None
-    shape = (time.size, *(grid.sizes[dim] for dim in dims))
-    dtype = np.result_type(*{holding.dtype for holding in holdings})
-    return JoinedArray(first.name, (*time.dims, *dims), shape, dtype, tuple(pieces)).restricted(
-        slice(0, time.size)
-    )
-
-
-def _check_same_quantity(first: Holding, other: Holding) -> None:
-    units = [holding.attrs.get("units") for holding in (first, other)]
-    if units[0] != units[1] and not same_units(*units):
-        raise ValueError(
-            f"{first.name!r} has units {units[0]!r} in {first.source} but {units[1]!r} in {other.source}: "
-            "convert them to one unit first"
-        )
-
-
-def _check_same_statistic(holdings: list[Holding]) -> None:
-    kinds = {statistic_of(holding.attrs, holding.time_dim): holding for holding in reversed(holdings)}
-    kinds.pop(None, None)
-    if len(kinds) > 1:
-        (kind, one), (other_kind, other), *_ = kinds.items()
-        raise ValueError(
-            f"{one.name!r} is each step's {kind} in {one.source} but its {other_kind} in {other.source} "
-            "(see cell_methods): open files of one kind"
-        )
-
-
-def _check_same_level(first: Holding, other: Holding) -> None:
-    for key, values in first.grid.variables.items():
-        theirs = other.grid.variables.get(key)
-        if theirs is None or values.ndim or theirs.ndim or "grid_mapping_name" in values.attrs:
-            continue
-        if {values.dtype.kind, theirs.dtype.kind} <= set("iuf"):
-            differ = not np.isclose(values.values, theirs.values, equal_nan=True)
-        else:
-            differ = is_station_name(key, values) and values.values.astype(str) != theirs.values.astype(str)
-        if differ:
-            raise ValueError(
-                f"{first.name!r} is at {key}={values.values} in {first.source} but at "
-                f"{key}={theirs.values} in {other.source}: open one level, member or site at a time"
-            )
 
 
 def _shared_attrs(attrs: list[dict[str, Any]]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import xarray as xr
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from xext_failure.grid.time.stamps import find_time
+from xext_failure.grid.time.stamps import SeveralTimesError, find_time
 from xext_failure.io.archive import Archive
 from xext_failure.io.boxes import Box, Edges
 
@@ -107,9 +107,9 @@ def archive_of(data: xr.Dataset, variables: list[Any] | None, dim: Hashable | No
 def _time_dim(values: xr.DataArray, dim: Hashable | None) -> Hashable | None:
     try:
         return find_time(values, dim)[0]
-    except ValueError as error:
-        if "several" in str(error):
-            raise
+    except SeveralTimesError:
+        raise
+    except ValueError:
         return None
 
 

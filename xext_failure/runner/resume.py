@@ -26,7 +26,7 @@ _FIXED_CODE |= {"cftime", "flox", *sys.stdlib_module_names}
 _TILES_TO_CHOOSE_FROM, _SAMPLE_BYTES = 64, 2**18
 
 
-class ChangedError(ValueError):
+class CannotResumeError(ValueError):
     """An interrupted run cannot be continued by this one."""
 
 
@@ -62,7 +62,7 @@ class Manifest:
         if not holds_work(folder) or ("inputs" in changed and not any(folder.glob("tile-*"))):
             return None
         if changed:
-            raise ChangedError(
+            raise CannotResumeError(
                 f"cannot resume the interrupted run in {folder}, because its {changed[0]} changed: "
                 "repeat it as it was, or discard it with restart=True"
             )

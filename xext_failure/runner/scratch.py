@@ -14,7 +14,7 @@ from dask.utils import format_bytes
 
 from xext_failure.io.atomic import remove
 from xext_failure.io.finding.paths import PathLike
-from xext_failure.runner.resume import ChangedError, holds_work
+from xext_failure.runner.resume import CannotResumeError, holds_work
 from xext_failure.runner.staging import ReadError
 
 
@@ -27,13 +27,13 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
             yield folder
     except BaseException as error:
         # After most ValueErrors the inputs or the options must change, so the staged data are of no use.
-        spoiled = isinstance(error, ValueError) and not isinstance(error, ChangedError | ReadError)
+        spoiled = isinstance(error, ValueError) and not isinstance(error, CannotResumeError | ReadError)
         if output is None or not holds_work(folder) or (spoiled and not any(folder.glob("tile-*"))):
             remove(folder)
         else:
             for partial in folder.glob(".*.partial"):
                 remove(partial)
-            if not isinstance(error, ChangedError):
+            if not isinstance(error, CannotResumeError):
                 error.add_note(f"finished work is kept in {folder}, and the same call resumes from it")
         raise
     remove(folder)

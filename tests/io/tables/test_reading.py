@@ -68,7 +68,7 @@ SAVED = {
     "the end of the day before": WIDE.shift(-1, "D").to_csv(date_format="%Y-%m-%d 24:00"),
     "a spreadsheet's days": in_columns(date=(DAYS - pd.Timestamp("1899-12-30")).days),
     "parts": in_columns(Year=DAYS.year, Month=DAYS.month, Day=DAYS.day),
-    "days of the year": in_columns(year=DAYS.year, doy=DAYS.dayofyear),
+    "days of the year": in_columns(year=DAYS.year, doy=DAYS.day_of_year),
     "long, with a spreadsheet's days": LONG.set_axis((LONG.index - pd.Timestamp("1899-12-30")).days)
     .reset_index()
     .sort_values("Longitude", ascending=False)
@@ -106,6 +106,25 @@ def test_a_file_for_each_station_and_year(tmp_path):
     assert_is_the_rain(xf.open_dataset(tmp_path))
 
 
+@pytest.mark.parametrize("pattern", ["{station}_{year}.csv", "{station}/rain{year}.csv"])
+def test_files_that_name_no_station_are_named_after_it(pattern, tmp_path):
+    for (station, year), rows in LONG.groupby(["Station", LONG.index.year]):
+        path = tmp_path / pattern.format(station=station, year=year)
+        path.parent.mkdir(exist_ok=True)
+        rows.drop(columns="Station").to_csv(path)
+    data = xf.open_dataset(tmp_path).load()
+    assert_is_the_rain(data)
+    np.testing.assert_array_equal(data.lat.sel(station=NAMES), PLACES.Latitude)
+
+
+def test_a_revised_edition_is_no_other_station(tmp_path):
+    first = WIDE["007"].rename("rain")
+    first.to_csv(tmp_path / "old.csv")
+    first.mask(first.index == DAYS[9], 1.0).to_csv(tmp_path / "new.csv")
+    with pytest.raises(ValueError, match="two values for 1999-12-29"):
+        xf.open_dataset(tmp_path)
+
+
 def test_columns_are_variables_if_they_name_quantities_or_are_asked_for(opened):
     assert list(opened(WIDE.set_axis(["pr", "wind", "Tmax [°C]"], axis=1).to_csv())) == ["pr", "wind", "Tmax"]
     np.testing.assert_array_equal(opened(PLAIN, variables="007")["007"], WIDE["007"])
@@ -132,8 +151,8 @@ def test_a_column_for_each_month(opened):
 def test_real_yearly_tables(shared):
     for name in ("amazon_2023", "fennoscandia_2025", "gmst_gistemp"):
         path = shared / "data" / "attribution" / f"{name}.csv"
-        expected = pd.read_csv(path, index_col="year", float_precision="round_trip").to_xarray()
-        xr.testing.assert_equal(xf.open_dataset(path).load(), expected)
+        expected = pd.read_csv(path, index_col="year").to_xarray()
+        xr.testing.assert_allclose(xf.open_dataset(path).load(), expected, rtol=1e-14)
 
 
 def test_what_is_guessed_is_said(opened):

@@ -18,6 +18,10 @@ _CALENDARS = {"gregorian": "standard", "proleptic_gregorian": "standard", "365_d
 _CALENDARS |= {"366_day": "all_leap"}
 
 
+class SeveralTimesError(ValueError):
+    """More than one dimension of a variable could be its time."""
+
+
 @dataclass(frozen=True)
 class Stamps:
     """The dates of a time axis, in the axis's own order."""
@@ -73,7 +77,7 @@ def find_time(data: xr.DataArray, dim: Hashable | None = None) -> tuple[Hashable
         found = _time_candidates(data)
         if len(found) != 1:
             problem = f"several time axes, {found}" if found else "no time axis"
-            raise ValueError(
+            raise (SeveralTimesError if found else ValueError)(
                 f"{label} has {problem}: name one of {list(data.dims)} with dim=, "
                 "and give obs_per_year= if it has no dates"
             )

@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from xext_failure.grid.time.decoding import Instants, counts_time, decode
 from xext_failure.grid.time.placing import placed_by_bounds
-from xext_failure.grid.time.stamps import dates_along, find_time, is_named_time, may_hold_dates, preference
+from xext_failure.grid.time.stamps import (
+    SeveralTimesError,
+    dates_along,
+    find_time,
+    is_named_time,
+    may_hold_dates,
+    preference,
+)
 from xext_failure.io.formats import Source
 
 LINKS = ("bounds", "climatology", "grid_mapping")
@@ -53,9 +60,9 @@ class Clock:
                     if coords[key].size > 1 and counts_time(coords[key].attrs)
                 }
                 dim = along.pop() if len(along) == 1 else find_time(values)[0]
-            except ValueError as error:
-                if "several" in str(error):
-                    raise ValueError(f"{source}: {error}") from None
+            except SeveralTimesError as error:
+                raise ValueError(f"{source}: {error}") from None
+            except ValueError:
                 scalars = [key for key in dated if coords[key].ndim == 0 and counts_time(coords[key].attrs)]
                 if not scalars or not values.ndim:
                     return None

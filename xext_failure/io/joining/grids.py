@@ -19,9 +19,7 @@ class Placement:
     """Where a file's cells lie on the common grid."""
 
     names: dict[Hashable, Hashable]  # the common name of each of its dimensions
-    orders: dict[
-        Hashable, Order
-    ]  # by common name, the file's index of each cell, where they are not in order
+    orders: dict[Hashable, Order]  # by common name: the file's index of each cell, unless they are in order
 
 
 class CommonGrid:

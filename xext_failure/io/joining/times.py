@@ -27,6 +27,10 @@ from xext_failure.series.loading import FEWEST_SCATTERED
 Rows = NDArray[np.intp]
 
 
+class UnlikeStepsError(ValueError):
+    """Two files or variables differ in their time step."""
+
+
 def join_times(
     holdings: Mapping[Hashable, list[Holding]], join: str, uneven: bool = False
 ) -> tuple[xr.Variable, dict[Hashable, list[Rows]]]:
@@ -145,16 +149,15 @@ def _step_of_variable(files: list[Holding], stamps: Stamps) -> tuple[Holding, St
         return files[0], overall
     step = _common_step(own)
     # Files split by hour of day or by month interleave. Two stamps a step are only two conventions.
-    return own[0][
-        0
-    ], overall if overall.seconds < 0.4 * step.seconds or overall.months == step.months == 12 else step
+    is_interleaved = overall.seconds < 0.4 * step.seconds or overall.months == step.months == 12
+    return own[0][0], overall if is_interleaved else step
 
 
 def _common_step(steps: list[tuple[Holding, Step]]) -> Step:
     first, step = steps[0]
     for holding, other in steps:
         if not step.matches(other):
-            raise ValueError(
+            raise UnlikeStepsError(
                 f"{holding.name!r} in {holding.source} has a step of {other} but {first.name!r} in "
                 f"{first.source} has one of {step}: bring them to one with resample="
             )

@@ -9,6 +9,7 @@ from dask.base import tokenize
 
 from xext_failure.grid.places import axis_role
 from xext_failure.grid.tidy import remembering_bounds
+from xext_failure.io.joining.times import UnlikeStepsError
 from xext_failure.io.prepare.arrays import Field
 from xext_failure.io.prepare.axis import Axis
 from xext_failure.io.prepare.recipe import Names, Recipe, as_names
@@ -33,8 +34,8 @@ def prepared(opener: Callable[..., "Archive"], variables: Names, join: Any, reci
 
     try:
         each = [opened(results, recipe.mentioned)]
-    except ValueError as error:
-        if recipe.rule is None or "has a step of" not in str(error):
+    except UnlikeStepsError as error:
+        if recipe.rule is None:
             raise
         if results is None:
             raise ValueError(

@@ -1,8 +1,7 @@
-"""Reads the date of each row, however it is spelt and over however many columns."""
+"""Reads the date of each row, over however many columns it is spread."""
 
 import datetime
 import re
-import unicodedata
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,65 +12,50 @@ from numpy.typing import NDArray
 
 from xext_failure.grid.time.decoding import decode
 from xext_failure.io.tables.headers import role_of
+from xext_failure.io.tables.spellings import DIGITS, looks_like_date, month_named, seconds_of, spelling_of
 from xext_failure.io.tables.table import DATE_ORDERS, Table
 
-# How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
-_MONTHS = (
-    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mei mag|jun juin giu|"
-    "jul juil lug|aug aou ago|sep set|oct okt ott out|nov|dec dez dic"
-)
-_MONTH_OF = {start: i + 1 for i, starts in enumerate(_MONTHS.split("|")) for start in starts.split()}
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
-_WORD = r"[^\W\d_]{3,}"
-_FIELD, _GAP = (
-    rf"(\d{{1,4}}|{_WORD})(?:st|nd|rd|th)?",
-    r"(?:[-/., 年月]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))",
-)
-_DATE = re.compile(
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_FIELD}{_GAP}{_FIELD}(?:{_GAP}{_FIELD})?[.日]?"
-    rf"(?:[t_, ]+(?:{_CLOCK}|(\d\d)))?"
-)
-_DIGITS = re.compile(
-    r"((?:1[5-9]|2[0-4])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:[t _]?([0-2]\d):?(\d\d)?:?(\d\d)?z?)?)?"
-)
 _PARTS = ("year", "month", "day", "day of year", "hour", "minute")
 _EXCEL_DAYS, _EXCEL_ORIGIN = (10_000, 80_000), np.datetime64("1899-12-30", "us")
 
-Fields = tuple[
-    int, int, int, str, float, str
-]  # three numbers, their possible orders, seconds, and a time zone
-
-
-def month_named(word: str) -> int | None:
-    plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
-    return _MONTH_OF.get(plain[:4]) or _MONTH_OF.get(plain[:3])
-
-
-def looks_like_date(text: str) -> bool:
-    """Digits alone, which may be anything, do not."""
-    return not re.fullmatch(r"[\d]*[.,]?\d*|\d+[., ]\d{3}[.,]\d+", text) and _fields(text) is not None
-
 
 def time_columns(table: Table) -> dict[str, str]:
-    """The columns that make up the date, by their part in it."""
-    cells = table.cells
+    """The columns that date the rows, by their part in it. Those that repeat a part are listed too."""
     found: dict[str, str] = {}
-    for name in cells:
-        role, filled = role_of(name), cells[name].dropna()
-        first = str(next((value for value in filled if value != ""), ""))
-        if re.fullmatch(_CLOCK, first.lower()):
-            found.setdefault("clock", name)
-        elif cells[name].dtype.kind == "M" or looks_like_date(first):
-            found.setdefault("date" if "date" not in found else f"also {name}", name)
-        elif role == "time" or (role in _PARTS and len(first) in (6, 8) and _DIGITS.fullmatch(first)):
-            found.setdefault("number" if "number" not in found else f"also {name}", name)
-        elif role in _PARTS:
-            found.setdefault(role, name)
-    if "date" not in found and "number" in found and not {"year", "month"} <= found.keys():
-        found["date"] = found.pop("number")
-    elif "number" in found and "clock" not in found and "hour" not in found:
-        found["hour"] = found.pop("number")
+    for name in sorted(table.cells, key=lambda name: role_of(name) != "time"):
+        if part := _part_of(name, table.cells[name]):
+            found[f"also {name}" if part in found else part] = name
+    if (number := found.pop("number", None)) is not None:
+        if "date" not in found and not {"year", "month"} <= found.keys():
+            found["date"] = number
+        elif not found.keys() & {"clock", "hour"} and _holds_hours(table.cells[number]):
+            found["hour"] = number
+        elif _only_rises(table.cells[number]):  # the same dates as a count
+            found["number"] = number
     return found if found.keys() & {"date", "year"} else {}
+
+
+def _part_of(name: str, column: pd.Series) -> str | None:
+    role, first = role_of(name), str(next((value for value in column.dropna() if value != ""), ""))
+    if role == "station":
+        return None
+    if seconds_of(first) is not None:
+        return "clock"
+    if column.dtype.kind == "M" or looks_like_date(first):
+        return "date"
+    if role == "time" or (role in _PARTS and len(first) in (6, 8) and DIGITS.fullmatch(first)):
+        return "number"
+    return role if role in _PARTS else None
+
+
+def _holds_hours(column: pd.Series) -> bool:
+    """From 0 to 24, or as in 0630."""
+    values = pd.to_numeric(column, errors="coerce")
+    return bool(((values % 1 == 0) & values.between(0, 2400) & (values % 100 < 60)).all())
+
+
+def _only_rises(column: pd.Series) -> bool:
+    return bool((pd.to_numeric(column, errors="coerce").diff() >= 0).mean() > 0.95)
 
 
 def dates_of(table: Table, columns: Mapping[str, str], order: str | None) -> NDArray[Any]:
@@ -91,11 +75,8 @@ def dates_of(table: Table, columns: Mapping[str, str], order: str | None) -> NDA
     if dates.dtype.kind != "M" or (dates != dates.astype("M8[D]"))[~np.isnat(dates)].any():
         return dates
     if "clock" in columns:
-        codes, texts = pd.factorize(cells[columns["clock"]].astype(str).str.lower())
-        clocks = [re.fullmatch(_CLOCK, text) for text in texts]
-        return dates + _after(
-            np.array([_seconds(*one.groups()[:4]) if one else np.nan for one in clocks])[codes]
-        )
+        codes, texts = pd.factorize(cells[columns["clock"]].astype(str), use_na_sentinel=False)
+        return dates + _after(np.array([seconds_of(str(text)) for text in texts], float)[codes])
     hours, minutes = (_counts(table, cells[columns[r]]) if r in columns else np.zeros(1) for r in _PARTS[4:])
     if hours.max() > 24:  # as in 0630
         hours, minutes = np.divmod(hours, 100)
@@ -134,16 +115,15 @@ def _of_one_column(table: Table, column: pd.Series, order: str | None) -> NDArra
         return column.to_numpy("M8[us]")
     codes, found = pd.factorize(column, use_na_sentinel=False)
     texts = [re.sub(r"^(\d+)\.0$", r"\1", str(value)) for value in found]
-    fields = [_fields(text) for text in texts]
-    if all(re.fullmatch(r"-?\d+[.,]?\d*", text) for text in texts) and (
-        None in fields or not all(map(str.isdigit, texts))
-    ):
+    spellings = [spelling_of(text) for text in texts]
+    are_numbers = all(re.fullmatch(r"-?\d+[.,]?\d*", text) for text in texts)
+    if are_numbers and (None in spellings or not all(map(str.isdigit, texts))):
         return _of_numbers(table, column)
-    if None in fields:
-        row = np.argmax(codes == fields.index(None))
+    if None in spellings:
+        row = np.argmax(codes == spellings.index(None))
         problem = f"{column.iloc[row]!r} is not a date: write it like 1981-01-31, or remove the row"
         raise table.fault(column.index[row], problem)
-    *numbers, orders, seconds, zones = map(np.array, zip(*filter(None, fields), strict=True))
+    *numbers, orders, seconds, zones = map(np.array, zip(*filter(None, spellings), strict=True))
     local = _in_order(table, column, codes, np.array(numbers), orders, order) + _after(seconds)
     if not any(zones) or np.isnat(local).any():
         return local[codes]
@@ -166,51 +146,9 @@ def _of_numbers(table: Table, column: pd.Series) -> NDArray[Any]:
         return _EXCEL_ORIGIN + _after(np.rint(values * 86400))
     if np.ptp(values) > 3e7 and np.abs(values).max() < 1e13 and (values % 60 == 0).all():
         return np.datetime64(0, "us") + _after(values / (1000 if np.abs(values).max() > 1e10 else 1))
-    odd = [_fields(f"{value:.0f}") is None for value in values]
+    odd = [spelling_of(f"{value:.0f}") is None for value in values]
     row = int(np.argmax(odd))
     raise table.fault(column.index[row], f"{column.iloc[row]!r} is not a date: write it like 1981-01-31")
-
-
-def _fields(text: str) -> Fields | None:
-    text = text.lower()
-    if digits := _DIGITS.fullmatch(text):
-        seconds = _seconds(digits[4], digits[5], digits[6], None)
-        return int(digits[1]), int(digits[2]), int(digits[3] or 1), "ymd", seconds, ""
-    if not (found := _DATE.fullmatch(text)):
-        return None
-    parts = [part for part in found.groups()[:3] if part]
-    numbers = [int(part) if part.isdigit() else month_named(part) for part in parts]
-    kinds = "".join("m" if not part.isdigit() else "y" if len(part) > 2 else "." for part in parts)
-    if None in numbers or (len(parts) == 2 and kinds == ".."):
-        return None
-    if len(parts) == 2:  # a month
-        is_year_first = kinds[0] == "y" or kinds[1] == "m"
-        numbers, kinds = [*numbers[:: 1 if is_year_first else -1], 1], "ymd"
-    orders = " ".join(order for order in DATE_ORDERS if re.fullmatch(kinds, order))
-    hour, minute, second, half, zone, bare_hour = found.groups()[3:]
-    zone = (
-        "+00:00"
-        if zone in ("z", "utc", "gmt")
-        else f"{zone[:3]}:{zone[3:].lstrip(':') or '00'}"
-        if zone
-        else ""
-    )
-    first, middle, last = (number or 0 for number in numbers)
-    return (
-        (first, middle, last, orders, _seconds(hour or bare_hour, minute, second, half), zone)
-        if orders
-        else None
-    )
-
-
-def _seconds(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
-    hours = int(hour or 0) % 12 + 12 * (half == "p") if half else int(hour or 0)
-    is_valid = hours <= 24 and int(minute or 0) < 60
-    return (
-        3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
-        if is_valid
-        else np.nan
-    )
 
 
 def _in_order(
@@ -251,9 +189,6 @@ def _with_century(year: NDArray[Any]) -> NDArray[Any]:
     if not short.size:
         return year
     now = datetime.date.today().year
-    last = (
-        now - (now - short[np.argmax(np.diff(short, append=short[0] + 100))]) % 100
-        if short.size < 100
-        else now
-    )
+    before_longest_gap = short[np.argmax(np.diff(short, append=short[0] + 100))]
+    last = now - (now - before_longest_gap) % 100 if short.size < 100 else now
     return np.where(year < 100, last - (last - year) % 100, year)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -10,38 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xext_failure.io.tables.dates import dates_of, month_named, time_columns
+from xext_failure.io.tables.contents import UNNAMED, Contents, Measurements
+from xext_failure.io.tables.dates import dates_of, time_columns
 from xext_failure.io.tables.headers import holds_flags, name_and_unit, name_quantities, role_of
 from xext_failure.io.tables.numbers import Numbers, number_in
+from xext_failure.io.tables.spellings import month_named
 from xext_failure.io.tables.table import Dialect, Table, TableError
 
 ALL_COLUMNS = "value"  # always names the columns of a wide table as stations
 _POSITIONS = ("lat", "lon", "y", "x", "elevation")
 
 
-@dataclass(frozen=True)
-class Measurements:
-    """Values of one variable, each from a line of a table."""
-
-    variable: str
-    units: str | None
-    table: Table
-    lines: NDArray[Any]
-    times: NDArray[Any] | None  # None in a list of stations
-    stations: NDArray[Any] | str | None  # of each value, or of all
-    values: NDArray[Any]
-
-
-@dataclass
-class Contents:
-    measurements: list[Measurements] = field(default_factory=list)
-    labels: dict[str, dict[str, Any]] = field(default_factory=dict)  # such as each station's lat
-    label_units: dict[str, str] = field(default_factory=dict)
-    others: list[str] = field(default_factory=list)  # what else could have been asked for
-
-
-def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Dialect, into: Contents) -> None:
-    table = _with_a_row_for_each_date(table)
+def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Dialect) -> Contents:
+    table, contents = _with_a_row_for_each_date(table), Contents()
     timing = time_columns(table)
     rest = [name for name in table.cells if name not in timing.values()]
     numbers, roles = Numbers(table, rest, dialect.decimal), {name: role_of(name) for name in rest}
@@ -52,7 +33,7 @@ def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Diale
             f"{table.name} has no column of dates among {', '.join(table.cells.columns[:8])}: "
             "name it date, time or year"
         )
-    described = _describe(table, roles, stations, key, numbers, into)
+    described = _describe(table, roles, stations, key, numbers, contents)
     kinds = next((name for name in rest if roles[name] == "variable" and not numbers.are_in(name)), None)
     columns = [
         name
@@ -74,22 +55,23 @@ def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Diale
     names = {name_and_unit(column)[0]: column for column in columns}
     if kinds is not None:
         value = names.get(ALL_COLUMNS, columns[0])
-        into.measurements += _by_kind(measured(value), kinds, roles)
-        return
+        contents.measurements += _by_kind(measured(value), kinds, roles)
+        return contents
     together = _as_stations(table, columns, names, wanted) if stations is None else []
     for variable in together:
-        into.measurements += [measured(column, variable, name) for name, column in names.items()]
+        contents.measurements += [measured(column, variable, name) for name, column in names.items()]
         for role in _POSITIONS:
             row = table.notes.get(role, {})
             known = {name: number_in(row[column]) for name, column in names.items() if column in row}
-            into.labels.setdefault(role, {}).update(known)
+            contents.labels.setdefault(role, {}).update(known)
     for name, column in names.items():
         if column != name and column in (wanted or ()):
-            into.measurements.append(measured(column, column))
+            contents.measurements.append(measured(column, column))
         if (wanted is None and not together) or name in (wanted or ()):
             single = measured(column)
-            into.measurements += _by_kind(single, None, roles) if len(names) == 1 else [single]
-    into.others += [*names, *[_name_of_all(table)] * (stations is None and len(names) > 1)]
+            contents.measurements += _by_kind(single, None, roles) if len(names) == 1 else [single]
+    contents.others += [*names, *[_name_of_all(table)] * (stations is None and len(names) > 1)]
+    return contents
 
 
 def _name_of_all(table: Table) -> str:
@@ -139,7 +121,7 @@ def _stations(
             first, second = (pd.Series(numbers.read(name)).map("{:.10g}".format) for name in position)
             return (first + " " + second).to_numpy(object), None
         named = named or [name for name, role in roles.items() if role == "station"]
-    elif named and pd.Index(times).is_unique and not _are_periods_apart(cells, named):
+    elif named and pd.Index(times).is_unique and not _name_few_stations(cells, named):
         return None, None
     if not named:
         return None, None
@@ -148,13 +130,12 @@ def _stations(
         line = cells.index[np.argmax(cells[key].isna() | (cells[key] == ""))]
         raise table.fault(line, f"the column {key!r} is empty: name the station in every row")
     codes, found = pd.factorize(cells[key])
-    return np.array([f"{one:.0f}" if isinstance(one, float) else str(one) for one in found], object)[
-        codes
-    ], key
+    names = [f"{one:.0f}" if isinstance(one, float) else str(one) for one in found]
+    return np.array(names, object)[codes], key
 
 
-def _are_periods_apart(cells: pd.DataFrame, named: list[str]) -> bool:
-    """Whether a column names a few stations. One that differs in most rows only numbers them."""
+def _name_few_stations(cells: pd.DataFrame, named: list[str]) -> bool:
+    """A column that differs in most rows only numbers them."""
     return min(cells[name].nunique() for name in named) <= max(len(cells) / 2, 1)
 
 
@@ -177,7 +158,7 @@ def _describe(
             continue
         given = table.cells[column].to_numpy(object) if role == "station" else numbers.read(column)
         each = pd.Series(given).where(given != "" if role == "station" else given == given)
-        by_station = each.groupby(np.full(len(each), "") if stations is None else stations, sort=False)
+        by_station = each.groupby(np.full(len(each), UNNAMED) if stations is None else stations, sort=False)
         is_fixed = by_station.nunique().max() <= 1
         if role in ("x", "y", "elevation") and not (
             is_fixed and (stations is not None or role == "elevation")

@@ -15,7 +15,8 @@ from xext_failure.extras import require
 from xext_failure.grid.places import GEOGRAPHIC_ATTRS
 from xext_failure.grid.units import same_units
 from xext_failure.io.formats import Source, naming
-from xext_failure.io.tables.layout import Contents, Measurements, take_apart
+from xext_failure.io.tables.contents import UNNAMED, Contents, Measurements, together
+from xext_failure.io.tables.layout import take_apart
 from xext_failure.io.tables.table import Dialect, Table, TableError
 from xext_failure.io.tables.text import read_text
 
@@ -79,9 +80,8 @@ def _table(source: Source, encoding: str | None) -> Table:
 @lru_cache(maxsize=2)
 def _datasets(tables: Tables) -> list[xr.Dataset]:
     """One for each variable, as each may have its own dates."""
-    contents = Contents()
-    for member in tables.members:
-        take_apart(_table(member, tables.dialect.encoding), tables.wanted, tables.dialect, contents)
+    read = (_table(member, tables.dialect.encoding) for member in tables.members)
+    contents = together([take_apart(table, tables.wanted, tables.dialect) for table in read])
     variables: dict[str, list[Measurements]] = {}
     for one in contents.measurements:
         variables.setdefault(one.variable, []).append(one)
@@ -115,7 +115,9 @@ def _variable(name: str, each: list[Measurements], stations: pd.Index, contents:
     time = "time" if times.dtype.kind == "M" else "year"
     attrs = {"units": with_units.units} if with_units.units else {}
     data = xr.DataArray(values, {time: times}, (time, "station"), name, attrs)
-    data = data.assign_coords(_labels(contents, stations if first.stations is not None else pd.Index([""])))
+    data = data.assign_coords(
+        _labels(contents, stations if first.stations is not None else pd.Index([UNNAMED]))
+    )
     if first.stations is None:
         data = data.isel(station=0).drop_vars("station")
     return data if stamps else data.isel({time: 0}, drop=True)

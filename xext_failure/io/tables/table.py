@@ -40,9 +40,8 @@ class Table:
     name: str  # of the file
     cells: pd.DataFrame  # text, unless the file has types; the index holds each row's line number
     delimiter: str = ""
-    notes: dict[str, dict[str, str]] = field(
-        default_factory=dict
-    )  # rows under the header: units, lat and lon
+    # The rows under the header that give each column's units, lat or lon.
+    notes: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def fault(self, line: Any, problem: str) -> TableError:
         return TableError(f"{self.name}, {'line' if self.delimiter else 'row'} {line}: {problem}")

@@ -13,8 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from xext_failure.grid.places import axis_role
-from xext_failure.io.tables.dates import looks_like_date
 from xext_failure.io.tables.headers import is_unit
+from xext_failure.io.tables.spellings import looks_like_date
 from xext_failure.io.tables.table import Table, TableError, words_of
 
 _MARKS = {
@@ -33,11 +33,8 @@ Rows = list[tuple[int, list[str]]]  # with the number of the line on which each 
 
 def read_text(path: Path, name: str, encoding: str | None) -> Table:
     text = re.sub(r"\r*\n|\r", "\n", _decoded(path, name, encoding))
-    text = (
-        text
-        if text.isascii() and "\x1a" not in text and "\0" not in text
-        else unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    )
+    if not text.isascii() or "\x1a" in text or "\0" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     lines = text.split("\n")
     for delimiter in _DELIMITERS:
         head = lines[:_HEAD_LINES]
@@ -137,12 +134,10 @@ def _is_datum(text: str) -> bool:
 def _note_of(fields: list[str], key: int) -> str | None:
     """What a row between the header and the data gives for each column, if anything."""
     label, others = "".join(fields[key : key + 1]), [one for i, one in enumerate(fields) if one and i != key]
-    if (role := axis_role("".join(words_of(label)[:1]), {})) in ("lat", "lon") and all(
-        map(_is_datum, others)
-    ):
+    word = "".join(words_of(label)[:1])
+    role = "elevation" if word in ("elevation", "altitude", "height") else axis_role(word, {})
+    if role in ("lat", "lon", "elevation") and all(map(_is_datum, others)):
         return role
-    if words_of(label)[:1] in (["elevation"], ["altitude"], ["height"]) and all(map(_is_datum, others)):
-        return "elevation"
     is_named = re.fullmatch(r"\W*(units?|utc|[ymdhs]{2,}\W.*)?\W*", label, re.IGNORECASE)
     return "units" if is_named and any(is_unit(one.strip("[]()")) for one in others) else None
 

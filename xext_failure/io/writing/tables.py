@@ -10,25 +10,38 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xext_failure.grid.durations.spans import spelt
 from xext_failure.io.boxes import boxes, coarsen
 
 # How the dimensions that a list of options adds are named.
 LIST_DIMS = ("return_period", "nominal_period", "target", "threshold", "duration")
 _ROWS_AT_ONCE = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_SPANS = {"D": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 def tables_of(result: xr.Dataset) -> Iterator[pd.DataFrame]:
-    """The rows of a result, some at a time. Those of one cell are together."""
+    """The rows of a result, some at a time, all with the same columns.
+
+    Variables along unrelated dimensions get rows of their own, in which the other columns are empty.
+    """
     bounds = {values.attrs.get("bounds") for values in result.variables.values()}
     mappings = [name for name, values in result.variables.items() if "grid_mapping_name" in values.attrs]
     result = result.drop_vars([*(bounds & result.variables.keys()), *mappings])
+    dims = {name: frozenset(values.dims) for name, values in result.data_vars.items()}
+    widest = [own for own in dict.fromkeys(dims.values()) if not any(own < other for other in dims.values())]
+    parts = [result[[name for name in dims if dims[name] <= own]] for own in widest]
+    types = pd.concat([next(_rows(part.head(1))) for part in parts]).dtypes
+    columns = sorted(types.index, key=lambda name: name in result.data_vars)
+    for part in parts:
+        yield from (table.reindex(columns=columns).astype(types) for table in _rows(part))
+
+
+def _rows(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """Those of one cell are together."""
     variables = sorted(result.data_vars.values(), key=lambda values: values.ndim)
     dims = list(dict.fromkeys(dim for values in variables for dim in values.dims))
     shared = [dim for dim in dims if all(dim in values.dims for values in variables if values.ndim)]
     dims.sort(key=lambda dim: dim not in shared or str(dim).startswith(LIST_DIMS))
-    result = result.drop_dims([dim for dim in result.dims if dim not in dims])
     labels = [*dims, *(name for name in result.coords if name not in dims)]
     edges = coarsen(tuple(np.arange(result.sizes[dim] + 1) for dim in dims), _ROWS_AT_ONCE)
     numbered = result.assign_coords(
@@ -46,18 +59,14 @@ def tables_of(result: xr.Dataset) -> Iterator[pd.DataFrame]:
 
 def _readable(values: xr.Variable) -> xr.Variable:
     if values.dtype.kind == "m":
-        return values.copy(data=np.vectorize(_span, [object])(values.values / np.timedelta64(1, "s")))
+        return values.to_base_variable().copy(
+            data=np.reshape([spelt(span) for span in values.values.flat], values.shape)
+        )
     if values.dtype.kind == "S":
         return values.copy(data=np.char.decode(values.values, "utf-8", "replace"))
     if values.dtype == np.float32:  # else 50.1 would come out as 50.099998474121094
         return values.copy(data=values.values.astype(str).astype(np.float64))
     return values
-
-
-def _span(seconds: float) -> str:
-    """A duration as it is typed: 3D, or 6h."""
-    unit = next((unit for unit, length in _SPANS.items() if seconds % length == 0), "s")
-    return f"{seconds / _SPANS[unit]:g}{unit}"
 
 
 def units_of(result: xr.Dataset, names: Iterable[Hashable]) -> dict[str, str]:
@@ -101,7 +110,7 @@ def write_parquet(result: xr.Dataset, path: Path) -> None:
 
     def arrow(table: pd.DataFrame) -> pyarrow.Table:
         others = [name for name in table if table[name].dtype == object]  # such as dates of other calendars
-        return pyarrow.Table.from_pandas(table.astype(dict.fromkeys(others, str)), preserve_index=False)
+        return pyarrow.Table.from_pandas(table.astype(dict.fromkeys(others, "string")), preserve_index=False)
 
     tables = map(arrow, _with_units(result))
     first = next(tables)

@@ -1,0 +1,92 @@
+"""Reads one date or time of day, however it is spelt."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import numpy as np
+
+from xext_failure.io.tables.table import DATE_ORDERS
+
+# How the months begin in English, German, Dutch, French, Spanish, Italian and Portuguese.
+_MONTHS = (
+    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mei mag|jun juin giu|"
+    "jul juil lug|aug aou ago|sep set|oct okt ott out|nov|dec dez dic"
+)
+_MONTH_OF = {start: i + 1 for i, starts in enumerate(_MONTHS.split("|")) for start in starts.split()}
+_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+_FIELD = r"(\d{1,4}|[^\W\d_]{3,})(?:st|nd|rd|th)?"
+_GAP = r"(?:[-/., 年月]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
+_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_FIELD}{_GAP}{_FIELD}(?:{_GAP}{_FIELD})?[.日]?"
+    rf"(?:[t_, ]+(?:{_CLOCK}|(\d\d)))?"
+)
+DIGITS = re.compile(
+    r"((?:1[5-9]|2[0-4])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:[t _]?([0-2]\d):?(\d\d)?:?(\d\d)?z?)?)?"
+)
+_NUMBER = re.compile(r"\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d+)?")
+
+
+class Spelling(NamedTuple):
+    """A date whose three numbers stand in the order in which they were written."""
+
+    first: int
+    middle: int
+    last: int
+    orders: str  # those that are possible, such as "dmy mdy"
+    seconds: float  # of the day
+    zone: str  # such as "+01:00", or empty
+
+
+def month_named(word: str) -> int | None:
+    plain = unicodedata.normalize("NFKD", word.lower()).encode("ascii", "ignore").decode()
+    return _MONTH_OF.get(plain[:4]) or _MONTH_OF.get(plain[:3])
+
+
+def looks_like_date(text: str) -> bool:
+    """A number, which may be anything, does not."""
+    return not _NUMBER.fullmatch(text) and spelling_of(text) is not None
+
+
+def seconds_of(text: str) -> float | None:
+    """Of a time of day, such as "6:30 pm"."""
+    found = re.fullmatch(_CLOCK, text.lower())
+    return _seconds(found[1], found[2], found[3], found[4]) if found else None
+
+
+def spelling_of(text: str) -> Spelling | None:
+    """
+    >>> spelling_of("31 Jan 1981 00:01Z")
+    Spelling(first=31, middle=1, last=1981, orders='dmy', seconds=60.0, zone='+00:00')
+    """
+    text = text.lower()
+    if digits := DIGITS.fullmatch(text):
+        seconds = _seconds(digits[4], digits[5], digits[6], None)
+        return Spelling(int(digits[1]), int(digits[2]), int(digits[3] or 1), "ymd", seconds, "")
+    if not (found := _DATE.fullmatch(text)):
+        return None
+    parts = [part for part in found.groups()[:3] if part]
+    numbers = [int(part) if part.isdigit() else month_named(part) for part in parts]
+    kinds = "".join("m" if not part.isdigit() else "y" if len(part) > 2 else "." for part in parts)
+    if None in numbers or kinds == "..":
+        return None
+    if len(parts) == 2:  # a month
+        is_year_first = kinds[0] == "y" or kinds[1] == "m"
+        numbers, kinds = [*numbers[:: 1 if is_year_first else -1], 1], "ymd"
+    if not (orders := " ".join(order for order in DATE_ORDERS if re.fullmatch(kinds, order))):
+        return None
+    hour, minute, second, half, zone, bare_hour = found.groups()[3:]
+    first, middle, last = (number or 0 for number in numbers)
+    seconds = _seconds(hour or bare_hour, minute, second, half)
+    return Spelling(first, middle, last, orders, seconds, _offset(zone) if zone else "")
+
+
+def _offset(zone: str) -> str:
+    return "+00:00" if zone.isalpha() else f"{zone[:3]}:{zone[3:].lstrip(':') or '00'}"
+
+
+def _seconds(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:
+    hours = int(hour or 0) % 12 + 12 * (half == "p") if half else int(hour or 0)
+    if hours > 24 or int(minute or 0) >= 60:
+        return np.nan
+    return 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
