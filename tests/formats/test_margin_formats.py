@@ -25,6 +25,11 @@ LEVELS = {
     "v1_lower_tail": [11.6766869677, 12.6473524287],
     "v1_gev_covariates": [13.3357419197, 10.1992135764],
     "v1_gev_scale_covariates": [14.2132536189, 8.54430333308],
+    "v2_auto": [16.658038206, 21.5333834893],
+    "v2_auto_lower_tail": [1.50400105335, 6.44704005758],
+    "v2_gumbel": [20.1946171212, 22.9009985206],
+    "v2_normal": [16.2827499403, 21.6470764953],
+    "v2_lognormal": [17.2583871238, 21.7331326181],
 }
 
 
@@ -41,6 +46,11 @@ def test_a_stored_fit_gives_its_stored_answers(name):
     assert_array_equal(found.status & Status.failures, [0, Status.no_data, 0])
     assert found.return_level.units == "m s-1"
     assert fit.xext.return_period(first, **options).return_period[0] == pytest.approx(100)
+
+
+def test_a_stored_default_fit_gives_its_predictive_levels():
+    found = opened("v2_auto").xext.return_level(100, predictive=True)
+    assert_allclose(found.return_level, [17.2272660823, np.nan, 21.8341615527], rtol=1e-9)
 
 
 def test_every_method_has_a_stored_fit():

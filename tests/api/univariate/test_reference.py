@@ -41,7 +41,8 @@ def test_gev(expected, series, name, ci):
     case = expected["gev"][name]
     found = series(case).xext.return_level(PERIODS, method="gev", obs_per_year=1, ci=ci)
     assert_fit(found, case["polished"], {"mu": "loc", "sigma": "scale", "xi": "shape"})
-    assert (found.status, found.n_years) == (0, case["n"])
+    rising = name == "fremantle"  # by 2 mm a year (Coles 2001, section 6.3.1)
+    assert (found.status, found.n_years) == (Status.nonstationary * rising, case["n"])
     assert_allclose(found.return_level, at_periods(case, "level"), rtol=1e-6)
     assert_allclose(limits(found), at_periods(case, f"{ci}95"), rtol=1e-5)
     shape, error = case["polished"]["shape"], 1.959964 * case["polished"]["se"]["shape"]

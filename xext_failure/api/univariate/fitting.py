@@ -16,7 +16,9 @@ from xext_failure.api.climate.covariates import (
     saved_margin,
 )
 from xext_failure.api.methods import MARGIN_METHOD, MARGIN_METHOD_OPTIONS, margin_of
+from xext_failure.api.trend_caution import with_trend_caution
 from xext_failure.api.univariate.acer import highest_order
+from xext_failure.estimators.climate.annual import AnnualMargin
 from xext_failure.estimators.margins import levels
 from xext_failure.estimators.margins.method import DEFAULT_QUANTILE
 from xext_failure.estimators.margins.methods import DEFAULT_MARGINS, MARGIN_METHODS
@@ -142,6 +144,8 @@ class MarginData:
         estimator = Estimator(
             function, outputs, max(depth, margin.method.depth), interval, covariates.prepare
         )
+        if not isinstance(margin, AnnualMargin):  # which fits its trend, and leaves it in the values
+            estimator = with_trend_caution(estimator, record)
         neighbours = neighbours_of(options, record)
         lenders = margin.lenders(0, record.label()) if neighbours else []
         result = map_with_neighbours(

@@ -107,10 +107,7 @@ def _decay(peaks: Ints, full: NDArray[np.bool_]) -> Floats:
     first, second = scores
     # Scaled so that independent years give 2 in a short record too.
     independent = _mean_least(np.sort(first, axis=1), years)
-    least, each = (
-        np.minimum(first, second).sum(axis=1, keepdims=True),
-        (first + second).sum(axis=1, keepdims=True) / 2,
-    )
+    least, each = _total(np.minimum(first, second)), _total(first + second) / 2
     dependence = np.nan_to_num(2 - 2 ** (np.log(each / least) / np.log(each / independent)))
     # Shrink by its variance, which is 2 / years under independence and nothing for identical ranks.
     noise = 2 / years * np.minimum(1 - dependence, 1)
@@ -120,7 +117,12 @@ def _decay(peaks: Ints, full: NDArray[np.bool_]) -> Floats:
 def _mean_least(rising: Floats, years: Ints) -> Floats:
     """The sum over years of the lesser of two scores that are paired at random."""
     above = np.arange(rising.shape[1] - 1, -1, -1)
-    return (rising * (2 * above + 1)).sum(axis=1, keepdims=True) / years
+    return _total(rising * (2 * above + 1)) / years
+
+
+def _total(yearly: Floats) -> Floats:
+    """The sum in the order of the years, so that empty years around a record change no bit."""
+    return yearly.cumsum(axis=1)[:, -1:]
 
 
 @kernel

@@ -77,7 +77,7 @@ def _gev_rate(fit: Fit, level: Floats) -> Floats:
 
 
 def gev_method(summary: str, *, by_likelihood: bool) -> MarginMethod:
-    fit, lend = (partial(step, by_likelihood=by_likelihood) for step in (_fit_gev, _lend_gev))
+    fit = partial(_fit_gev, by_likelihood=by_likelihood)
     return MarginMethod(
         summary,
         fit,
@@ -87,5 +87,5 @@ def gev_method(summary: str, *, by_likelihood: bool) -> MarginMethod:
         options=(MIN_COVERAGE,),
         likelihood=_gev_likelihood if by_likelihood else None,
         mirror=mirror_parameters,
-        pooling=ShapePooling(lend, fit),
+        pooling=ShapePooling(partial(_lend_gev, by_likelihood=by_likelihood), fit),
     )

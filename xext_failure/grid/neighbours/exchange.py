@@ -90,7 +90,7 @@ def _lazily(
             shape = (*(sizes[i] for sizes, i in zip(evidence.chunks, outer + chunk, strict=False)), width)
             places = [within for _, _, within in returned[chunk]]
             graph[name, *outer, *chunk, 0] = (partial(_joined, shape, others, places), *keys)
-    layers = HighLevelGraph.from_collections(name, graph, [evidence])
+    layers = HighLevelGraph.from_collections(name, graph, [evidence])  # type: ignore[list-item]
     return dask.array.Array(layers, name, (*evidence.chunks[:-1], (width,)), meta=evidence._meta)
 
 

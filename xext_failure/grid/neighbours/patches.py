@@ -75,7 +75,8 @@ def patches(positions: CellPositions, regions: Ints, radius: float | None, most:
 
 def _compact_parts(points: Floats, most: int) -> list[Ints]:
     """The rows of the points, halved along their longest side until no part has more than `most`."""
-    parts, waiting = [], [np.arange(len(points))]
+    parts: list[Ints] = []
+    waiting = [np.arange(len(points))]
     while waiting:
         rows = waiting.pop()
         if rows.size <= most:

@@ -19,7 +19,7 @@ from xext_failure.series.ranking import count_above
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
 
 SHAPE_STEP = 0.025
-SHAPES = SHAPE_STEP * np.arange(-40, 61)
+SHAPES: Floats = SHAPE_STEP * np.arange(-40, 61, dtype=np.float64)
 BANDS = 32  # at most; each reaches √2 times as many events as the one above it
 
 _PEAKS_IN_40_YEARS = 800  # the most that are fitted. The number grows as the record's length to the power 3/4
@@ -31,7 +31,7 @@ _EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
 _SPARE = 4
 _T_STEP = 0.05
-_LOG_SLOPES = log_slope(STRAIGHT_BELOW + _T_STEP * np.arange(360)[:, None], SHAPES)
+_LOG_SLOPES = log_slope(STRAIGHT_BELOW + _T_STEP * np.arange(360, dtype=np.float64)[:, None], SHAPES)
 
 
 def _student(centre: float, below: float, above: float, freedom: float) -> Floats:
@@ -75,11 +75,11 @@ def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = Fal
     """
     size = status.size
     found = Spacings(
-        np.zeros((size, SHAPES.size)),
-        *np.zeros((4, size, BANDS)),
-        *np.full((3, size), np.nan),
-        *np.zeros((3, size)),
-        events.is_annual * np.ones(size, np.int64),
+        evidence=np.zeros((size, SHAPES.size)),
+        is_annual=events.is_annual * np.ones(size, np.int64),
+        **{name: np.zeros((size, BANDS)) for name in ("t", "slope", "gaps", "weight")},
+        **{name: np.full(size, np.nan) for name in ("lowest", "lowest_t", "threshold")},
+        **{name: np.zeros(size) for name in ("n_clusters", "n_years", "dispersion")},
     )
     _summarise(events, weights, tops_up, _TABLES, found, status)
     return found
