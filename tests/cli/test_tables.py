@@ -54,6 +54,13 @@ def test_two_stations_make_a_pair(line, gauges, command):
     xr.testing.assert_equal(gauges.to_dataset().xext.tail_dependence("Oslo", "007").eta, expected)
 
 
+@pytest.mark.parametrize("table", ["wide.csv", "long.csv"])
+def test_a_station_may_stand_for_the_variable(table, gauges, command):
+    command(f"levels {table} --var Tromsø {LEVELS} -o out.csv")
+    expected = gauges.sel(station="Tromsø").xext.return_level([10, 100], method="gev_lmoments")
+    np.testing.assert_allclose(pd.read_csv("out.csv").return_level, expected.return_level)
+
+
 def test_a_level_for_each_station_from_a_table(gauges, command):
     crests = xr.DataArray([9.0, 10, 11, 12], {"station": NAMES}, name="crest")
     crests[::-1].to_dataframe().to_csv("crests.csv")

@@ -18,6 +18,7 @@ from xext_failure.cli.summary import count_by_status, few_numbers
 from xext_failure.cli.values import Field
 from xext_failure.extras import require
 from xext_failure.grid.options.checks import refuse
+from xext_failure.grid.stations import with_stations
 from xext_failure.io.fields import (
     named_like,
     open_field,
@@ -28,6 +29,8 @@ from xext_failure.io.fields import (
 )
 from xext_failure.io.finding.sources import Access, local_files, sources_of
 from xext_failure.io.formats import Source
+from xext_failure.io.tables.layout import ALL_COLUMNS
+from xext_failure.io.tables.reading import Tables
 from xext_failure.io.writing.output import checked_output, checked_path, reserved, write
 from xext_failure.option import names_of
 from xext_failure.runner.engine import run
@@ -61,7 +64,7 @@ def execute(command: Command, arguments: dict[str, Any]) -> None:
             result = run(
                 {"data": files, "future": groups["future"]} if "future" in groups else files,
                 partial(_analyse, command=command, names=names, options=options),
-                variables=names if command.variables == ONE else variables_behind(names, files[0], dim),
+                variables=variables_behind(names, files[0], dim),
                 dim=dim,
                 join="inner",
                 progress=not quiet,
@@ -90,7 +93,7 @@ def _analyse(
 ) -> xr.Dataset:
     options = _fitted_to(data, options)
     if command.variables == ONE:
-        return getattr(data[names[0]].xext, command.call)(**options)
+        return getattr(with_stations(data, names)[names[0]].xext, command.call)(**options)
     arguments: list[Any] = [*names] if command.variables == PAIR else [names]
     return getattr(data.xext, command.call)(*([] if future is None else [future]), *arguments, **options)
 
@@ -121,6 +124,8 @@ def _names(
         return known
     flags = " and ".join(map(spelled, command.variables))
     held = ", ".join(known) or "no variable with a time axis"
+    if command.variables == ONE and isinstance(files[0], Tables):
+        held += f". If these are stations, set --var {ALL_COLUMNS} for all of them"
     raise ValueError(f"set {flags}; the files hold {held}")
 
 

@@ -74,6 +74,8 @@ SAVED = {
     .sort_values("Longitude", ascending=False)
     .iloc[:, [1, 0, 2]]
     .to_csv(index=False),
+    "a row for each station": "Daily rain\n"
+    + PLACES.join(WIDE.T.rename(columns=lambda day: f"{day:%d.%m.%Y}")).to_csv(),
     "long": LONG.to_csv(),
     "long and shuffled": LONG.dropna().sample(frac=1, random_state=0).to_csv(sep=";", decimal=","),
     "a row for each variable": LONG.assign(element="rain").rename(columns={"rain (mm)": "value"}).to_csv(),
@@ -137,6 +139,35 @@ def test_hours_in_a_column_of_their_own(opened):
     data = opened("Datum;Zeit;Pegel (cm)\n" + "".join(f"31.01.2000;{h}:30;{h},5\n" for h in range(6)))
     np.testing.assert_array_equal(data.time, pd.date_range("2000-01-31 00:30", periods=6, freq="h"))
     np.testing.assert_array_equal(data.Pegel, np.arange(6) + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "name"),
+    [
+        ("", "{:%Y-%m-%d},{}", "value"),
+        ("date,data\n", "{:%Y-%m-%d},{}", "data"),
+        ("date,Hora\n", "{:%Y-%m-%d},{}", "Hora"),
+        ("# KNMI\n# STN,YYYYMMDD,   RH\n\n", "  260,{:%Y%m%d},{:7}", "RH"),
+        ("STATIONS_ID;MESS_DATUM;QN_6;  RS;eor\n", "    44;{:%Y%m%d};  5;{:7};eor", "RS"),
+        (
+            "# USGS\nagency_cd\tsite_no\tdatetime\tq\tq_cd\n5s\t15s\t20d\t14n\t10s\n",
+            "USGS\t016\t{:%Y-%m-%d}\t{}\tA",
+            "q",
+        ),
+        ("#YY  MM DD hh mm WDIR WVHT\n#yr  mo dy hr mn degT m\n", "{:%Y %m %d} 00 00 120 {:7}", "WVHT"),
+    ],
+)
+def test_one_station_as_agencies_write_it(header, row, name, opened):
+    rain = WIDE["Zürich"]
+    data = opened(header + "\n".join(row.format(*pair) for pair in rain.items()), "station.txt")
+    np.testing.assert_array_equal(data[name], rain)
+    np.testing.assert_array_equal(data.time, DAYS)
+
+
+def test_years_in_the_header_or_across_new_year(opened):
+    peaks = WIDE.set_axis(range(1961, 2001))
+    for content in (peaks.T.to_csv(), peaks.rename(lambda year: f"{year}/{(year + 1) % 100:02}").to_csv()):
+        np.testing.assert_array_equal(opened(content).rain.sel(year=peaks.index, station=NAMES), peaks)
 
 
 def test_a_column_for_each_month(opened):

@@ -15,6 +15,7 @@ from xext_failure.io.tables.headers import role_of
 from xext_failure.io.tables.spellings import DIGITS, looks_like_date, month_named, seconds_of, spelling_of
 from xext_failure.io.tables.table import DATE_ORDERS, Table
 
+_SPLIT_YEAR = re.compile(r"\d{4}[-/](\d\d){1,2}")  # such as the water year 1981/82
 _PARTS = ("year", "month", "day", "day of year", "hour", "minute")
 _EXCEL_DAYS, _EXCEL_ORIGIN = (10_000, 80_000), np.datetime64("1899-12-30", "us")
 
@@ -24,6 +25,7 @@ def time_columns(table: Table) -> dict[str, str]:
     found: dict[str, str] = {}
     for name in sorted(table.cells, key=lambda name: role_of(name) != "time"):
         if part := _part_of(name, table.cells[name]):
+            part = "minute" if part == "month" and {"month", "hour"} <= found.keys() else part  # both are mm
             found[f"also {name}" if part in found else part] = name
     if (number := found.pop("number", None)) is not None:
         if "date" not in found and not {"year", "month"} <= found.keys():
@@ -45,13 +47,16 @@ def _part_of(name: str, column: pd.Series) -> str | None:
         return "date"
     if role == "time" or (role in _PARTS and len(first) in (6, 8) and DIGITS.fullmatch(first)):
         return "number"
+    if role == "hour" and not _holds_hours(column):  # a station of that name
+        return None
     return role if role in _PARTS else None
 
 
 def _holds_hours(column: pd.Series) -> bool:
     """From 0 to 24, or as in 0630."""
-    values = pd.to_numeric(column, errors="coerce")
-    return bool(((values % 1 == 0) & values.between(0, 2400) & (values % 100 < 60)).all())
+    values = pd.to_numeric(pd.Series(column.unique()), errors="coerce").dropna()
+    are_digits = (values % 1 == 0) & values.between(0, 2400) & (values % 100 < 60)
+    return bool(values.size and (are_digits.all() or (values.between(0, 24).all() and values.size <= 97)))
 
 
 def _only_rises(column: pd.Series) -> bool:
@@ -65,6 +70,8 @@ def dates_of(table: Table, columns: Mapping[str, str], order: str | None) -> NDA
         dates = _of_one_column(table, cells[columns["date"]], order)
     else:
         part = {role: _counts(table, cells[columns[role]]) for role in _PARTS[:4] if role in columns}
+        if part["year"].max() < 100 and len(part) > 1:
+            part["year"] = _with_century(part["year"])
         if part.keys() == {"year"}:
             return _years(part["year"])
         if "month" in part:
@@ -114,7 +121,9 @@ def _of_one_column(table: Table, column: pd.Series, order: str | None) -> NDArra
     if column.dtype.kind == "M" and column.dt.tz is None:
         return column.to_numpy("M8[us]")
     codes, found = pd.factorize(column, use_na_sentinel=False)
-    texts = [re.sub(r"^(\d+)\.0$", r"\1", str(value)) for value in found]
+    texts = [text.removesuffix(".0") if text[:-2].isdigit() else text for text in map(str, found.tolist())]
+    if all(map(_SPLIT_YEAR.fullmatch, texts)) and any(int(text[-2:]) > 12 for text in texts):
+        return np.array([int(text[:4]) for text in texts])[codes]
     spellings = [spelling_of(text) for text in texts]
     are_numbers = all(re.fullmatch(r"-?\d+[.,]?\d*", text) for text in texts)
     if are_numbers and (None in spellings or not all(map(str.isdigit, texts))):

@@ -7,17 +7,18 @@ from xext_failure.grid.places import axis_role
 from xext_failure.io.tables.table import words_of
 
 _UNIT = re.compile(
-    r".*[°º%].*|(mm|cm|m|km|in|inch|inches|ft|K|C|F|deg\w*|[hk]?Pa|mb|mbar|kts?|kn|knots|mph|cfs|cumecs|kg|W|l|s)"
+    r".*[°º%].*|(milli|centi)?met(re|er)s|"
+    r"(mm|cm|m|km|in|inch|inches|ft|K|C|F|deg\w*|[hk]?Pa|mb|mbar|kts?|kn|knots|mph|cfs|cumecs|kg|W|l|s)"
     r"([\d²³/ ^*.-].{0,12})?"
 )
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]")
 _ROLES = {
-    "year": "year yr yyyy jahr jaar année annee año ano anno wateryear",
+    "year": "year yr yy yyyy jahr jaar année annee año ano anno wateryear",
     "month": "month mon mo mm monat maand mois mes mese",
     "day": "day dy dd tag dag jour día dia giorno",
     "day of year": "doy dayofyear yday jday",
     "hour": "hour hr hh stunde uur heure hora",
-    "minute": "minute",
+    "minute": "minute mn",
     "elevation": "elevation elev altitude alt",
     "variable": "variable var element parameter param quantity",
     "units": "unit units",
@@ -28,11 +29,23 @@ _STATION = re.compile(
     r"(station|stn|sta|site|gauge|gage|location|city|place|estaci[oó]n|poste)s?(name|id|code|number|no|nr)?"
     r"|name|id|code"
 )
-_FLAGS = {"flag", "flags", "qflag", "mflag", "sflag", "qc", "quality", "attributes", "comment", "remarks"}
+_FLAGS = {
+    "flag",
+    "flags",
+    "qflag",
+    "mflag",
+    "sflag",
+    "qc",
+    "quality",
+    "attributes",
+    "comment",
+    "remarks",
+    "cd",
+}
 _QUANTITY = re.compile(
     "pr|tp|prcp|precip|precipitation|rain|rainfall|rr|snow|snwd|pet|evaporation|spei|spi|"
     "t|tas|tasmax|tasmin|temp|temperature|tmax|tmin|tmean|tavg|tx|tn|tg|sst|"
-    "wind|windspeed|sfcwind|gust|ws|u|v|x|y|p|q|h|hs|swh|wave|surge|tide|level|waterlevel|sealevel|"
+    "wind|windspeed|sfcwind|wspd|wdir|wvht|gust|ws|u|v|x|y|p|q|h|hs|swh|wave|surge|tide|level|waterlevel|sealevel|"
     "stage|flow|discharge|runoff|streamflow|pressure|psl|msl|slp|rh|hurs|humidity|"
     "gmst|gistemp|hadcrut|anomaly|nino|enso|nao|co"
 )
@@ -80,7 +93,8 @@ def name_quantities(headers: Sequence[str]) -> bool:
     """
     if len({name_and_unit(header)[1] for header in headers} - {None}) > 1:
         return True
-    firsts = ["".join(words_of(header)[:1]) for header in headers]
+    # P1 and Q7 number gauges, where u10 and t2m are quantities at a height.
+    firsts = ["" if re.fullmatch(r"[A-Z][-_ ]?\d+", one) else "".join(words_of(one)[:1]) for one in headers]
     return (
         len(set(firsts)) > 1
         and 3 * sum(bool(_QUANTITY.fullmatch(first)) for first in firsts) >= len(headers)

@@ -86,6 +86,8 @@ class Numbers:
 
 
 def _plain(text: Any) -> str:
+    if isinstance(text, str) and text.isascii():
+        return text
     return "" if pd.isna(text) else unicodedata.normalize("NFKC", str(text)).replace("−", "-")
 
 

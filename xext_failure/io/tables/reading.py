@@ -1,5 +1,6 @@
 """Turns CSV and Parquet files into Datasets of series, along `time` and `station`."""
 
+import re
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -153,10 +154,13 @@ def _fill(values: NDArray[Any], one: Measurements, times: NDArray[Any], stations
         at = differ.argmax()
         where = "" if one.stations is None else f" at {stations[cells[at] % values.shape[1]]}"
         when = "" if one.times is None else f" for {str(times[rows[known[at]]]).removesuffix('.000000')}"
+        cure = "tell the rows apart by a column named station"
+        if re.search(r"-(10|11|04)-\d\dT0[1-3]", when):
+            cure = "write the dates in UTC or with their offsets, if they follow summer time"
         raise one.table.fault(
             one.lines[known[at]],
-            f"{one.variable!r}{where} has two values{when}, {rival[at]:g} and {given[at]:g}: keep one, "
-            "or tell the rows apart by a column named station",
+            f"{one.variable!r}{where} has two values{when}, {rival[at]:g} and {given[at]:g}: "
+            f"keep one, or {cure}",
         )
 
 

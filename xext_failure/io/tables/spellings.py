@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +15,18 @@ _MONTHS = (
     "jul juil lug|aug aou ago|sep set|oct okt ott out|nov|dec dez dic"
 )
 _MONTH_OF = {start: i + 1 for i, starts in enumerate(_MONTHS.split("|")) for start in starts.split()}
-_CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+_TIMED = re.compile(r"(.+?)[t_, ]+(\d\d?:\d\d.*)")
+_CLOCK = re.compile(
+    r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?"
+)
 _FIELD = r"(\d{1,4}|[^\W\d_]{3,})(?:st|nd|rd|th)?"
 _GAP = r"(?:[-/., 年月]+(?:de )?|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _DATE = re.compile(
     rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{_FIELD}{_GAP}{_FIELD}(?:{_GAP}{_FIELD})?[.日]?"
-    rf"(?:[t_, ]+(?:{_CLOCK}|(\d\d)))?"
+    r"(?:[t_, ]+(\d\d))?"
 )
 DIGITS = re.compile(
-    r"((?:1[5-9]|2[0-4])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:[t _]?([0-2]\d):?(\d\d)?:?(\d\d)?z?)?)?"
+    r"((?:1[5-9]|2[0-4])\d\d)(0[1-9]|1[0-2])(?:([0-3]\d)(?:[t _]?([0-2]\d)(\d\d)?(\d\d)?z?)?)?"
 )
 _NUMBER = re.compile(r"\d*[.,]?\d*|\d{1,3}([., ]\d{3})+([.,]\d+)?")
 
@@ -50,8 +54,8 @@ def looks_like_date(text: str) -> bool:
 
 def seconds_of(text: str) -> float | None:
     """Of a time of day, such as "6:30 pm"."""
-    found = re.fullmatch(_CLOCK, text.lower())
-    return _seconds(found[1], found[2], found[3], found[4]) if found else None
+    clock = _clock(text.lower())
+    return clock[0] if clock else None
 
 
 def spelling_of(text: str) -> Spelling | None:
@@ -59,7 +63,15 @@ def spelling_of(text: str) -> Spelling | None:
     >>> spelling_of("31 Jan 1981 00:01Z")
     Spelling(first=31, middle=1, last=1981, orders='dmy', seconds=60.0, zone='+00:00')
     """
-    text = text.lower()
+    if not (timed := _TIMED.fullmatch(text.lower())):
+        return _day(text.lower())
+    day, clock = _day(timed[1]), _clock(timed[2])
+    return Spelling(day.first, day.middle, day.last, day.orders, *clock) if day and clock else None
+
+
+@lru_cache(maxsize=2048)  # in a table of hours, each day and each time comes many times
+def _day(text: str) -> Spelling | None:
+    """Its time of day, if it has one, is written without a colon."""
     if digits := DIGITS.fullmatch(text):
         seconds = _seconds(digits[4], digits[5], digits[6], None)
         return Spelling(int(digits[1]), int(digits[2]), int(digits[3] or 1), "ymd", seconds, "")
@@ -73,16 +85,25 @@ def spelling_of(text: str) -> Spelling | None:
     if len(parts) == 2:  # a month
         is_year_first = kinds[0] == "y" or kinds[1] == "m"
         numbers, kinds = [*numbers[:: 1 if is_year_first else -1], 1], "ymd"
-    if not (orders := " ".join(order for order in DATE_ORDERS if re.fullmatch(kinds, order))):
+    if not (orders := _orders(kinds)):
         return None
-    hour, minute, second, half, zone, bare_hour = found.groups()[3:]
     first, middle, last = (number or 0 for number in numbers)
-    seconds = _seconds(hour or bare_hour, minute, second, half)
-    return Spelling(first, middle, last, orders, seconds, _offset(zone) if zone else "")
+    return Spelling(first, middle, last, orders, _seconds(found[4], None, None, None), "")
 
 
-def _offset(zone: str) -> str:
-    return "+00:00" if zone.isalpha() else f"{zone[:3]}:{zone[3:].lstrip(':') or '00'}"
+@cache
+def _orders(kinds: str) -> str:
+    """Those that suit a pattern such as "..y", in which a dot is a number of one or two digits."""
+    return " ".join(order for order in DATE_ORDERS if re.fullmatch(kinds, order))
+
+
+@lru_cache(maxsize=2048)
+def _clock(text: str) -> tuple[float, str] | None:
+    if not (found := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second, half, zone = found.groups("")
+    offset = "+00:00" if zone.isalpha() else zone and f"{zone[:3]}:{zone[3:].lstrip(':') or '00'}"
+    return _seconds(hour, minute, second, half), offset
 
 
 def _seconds(hour: str | None, minute: str | None, second: str | None, half: str | None) -> float:

@@ -40,11 +40,12 @@ class Table:
     name: str  # of the file
     cells: pd.DataFrame  # text, unless the file has types; the index holds each row's line number
     delimiter: str = ""
+    row_word: str = "row"  # what the index counts in the file
     # The rows under the header that give each column's units, lat or lon.
     notes: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def fault(self, line: Any, problem: str) -> TableError:
-        return TableError(f"{self.name}, {'line' if self.delimiter else 'row'} {line}: {problem}")
+        return TableError(f"{self.name}, {self.row_word} {line}: {problem}")
 
 
 def words_of(header: str) -> list[str]:

@@ -1,41 +1,62 @@
-"""Finds the table in a text file: its encoding, its delimiter, its header, and the rows that hold data."""
+"""Finds the table in a text file: its delimiter, its header, and the rows that hold data."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
-import unicodedata
-import warnings
 from collections import Counter
+from dataclasses import replace
+from itertools import repeat, zip_longest
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from xext_failure.grid.places import axis_role
+from xext_failure.io.tables.encodings import lines_of
 from xext_failure.io.tables.headers import is_unit
 from xext_failure.io.tables.spellings import looks_like_date
 from xext_failure.io.tables.table import Table, TableError, words_of
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _DELIMITERS = "\t;|, "  # the comma comes late, since it may stand in numbers
 _HEAD_LINES, _RUN = 600, 3
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00")) | dict.fromkeys((0xA0, 0x202F), " ")
+_TITLE_LINES, _FEWEST_DATES = 20, 8  # above and in a header of dates
+_YEAR = re.compile(r"(1[5-9]|2[0-4])\d\d")
 _NUMBER = re.compile(r"[-+−]?[\d.,' ]*\d[.,]?([eE][-+]?\d+)?")
 
 Rows = list[tuple[int, list[str]]]  # with the number of the line on which each ends
 
 
 def read_text(path: Path, name: str, encoding: str | None) -> Table:
-    text = re.sub(r"\r*\n|\r", "\n", _decoded(path, name, encoding))
-    if not text.isascii() or "\x1a" in text or "\0" in text:
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    lines = text.split("\n")
+    lines = lines_of(path, name, encoding)
+    if turned := _turned(lines):
+        return replace(_table(turned, name), row_word="column")
+    return _table(lines, name)
+
+
+def _turned(lines: list[str]) -> list[str] | None:
+    """The lines of a table that has a column for each date, with its rows and columns exchanged."""
+    for delimiter in _DELIMITERS.strip(" "):
+        for end, fields in _rows(lines[:_TITLE_LINES], delimiter):
+            last = fields[-_FEWEST_DATES:]
+            are_years = all(map(_YEAR.fullmatch, last)) and (np.diff(list(map(int, last))) == 1).all()
+            if (
+                len(fields) > _FEWEST_DATES
+                and not _is_datum(fields[0])
+                and (are_years or all(map(looks_like_date, last)))
+            ):
+                rows = [fields, *(own for _, own in _rows(lines[end:], delimiter))]
+                rows[0][0] = "year" if are_years else "date"
+                turned = io.StringIO()
+                csv.writer(turned, delimiter=delimiter, lineterminator="\n").writerows(
+                    zip_longest(*rows, fillvalue="")
+                )
+                return turned.getvalue().split("\n")
+            if _is_datum(fields[0]):
+                break
+    return None
+
+
+def _table(lines: list[str], name: str) -> Table:
     for delimiter in _DELIMITERS:
         head = lines[:_HEAD_LINES]
         rows = _rows([" ".join(line.split()) for line in head] if delimiter == " " else head, delimiter)
@@ -52,36 +73,10 @@ def read_text(path: Path, name: str, encoding: str | None) -> Table:
     cells = _body(body, start, delimiter, name)
     if cells.shape[1] == len(names) + 1 and _counts_rows(cells[0]):  # R writes no header for its row names
         names.insert(0, "")
-    table = Table(name, _named(_data_rows(cells, names, key), names, name), delimiter)
+    table = Table(name, _named(_data_rows(cells, names, key), names, name), delimiter, "line")
     for _, fields in between:
         table.notes[_note_of(fields, key) or ""] = dict(zip(names, fields, strict=False))
     return table
-
-
-def _decoded(path: Path, name: str, encoding: str | None) -> str:
-    raw = path.read_bytes()
-    raw = gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
-    shown = next((known for mark, known in _MARKS.items() if raw.startswith(mark)), None)
-    if shown is None and raw[:200].count(0) > len(raw[:200]) / 4:
-        shown = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        return raw.decode(encoding or shown or "utf-8")
-    except UnicodeDecodeError as error:
-        # Western text has accents here and there. Other scripts, and damaged UTF-8, have runs of them.
-        if encoding or shown or re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", raw):
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise TableError(
-                f"{name}, line {line}, is not in {encoding or shown or 'UTF-8'}: "
-                "name the file's encoding=, such as cp1251, or save it as UTF-8"
-            ) from None
-    text = raw.decode("cp1252", "replace")
-    example = re.search(r"\w*[^\x00-\x7f]+\w*", text)
-    warnings.warn(
-        f"{name} is not in UTF-8, and is read as Western European text. "
-        f"If {example and example[0]!r} is misspelt, name its encoding=",
-        stacklevel=2,
-    )
-    return text
 
 
 def _rows(lines: list[str], delimiter: str) -> Rows:
@@ -116,6 +111,8 @@ def _header(rows: Rows) -> tuple[tuple[int, list[str]], Rows, int] | None:
     key = dated[0] if dated else next(i for i, count in enumerate(counts) if count >= 0.9 * max(counts))
     are_data = [len(fields) > key and _is_datum(fields[key]) for _, fields in rows]
     first = next((i for i in range(len(rows)) if all(are_data[i : i + _RUN])), 0)
+    if dated == [0] and width == 2 and all(are_data):  # one series needs no header
+        return (0, ["date", "value"]), [], key
     filled = sum(map(any, columns))
     for index in reversed(range(first)):
         fields = rows[index][1]
@@ -138,16 +135,18 @@ def _note_of(fields: list[str], key: int) -> str | None:
     role = "elevation" if word in ("elevation", "altitude", "height") else axis_role(word, {})
     if role in ("lat", "lon", "elevation") and all(map(_is_datum, others)):
         return role
-    is_named = re.fullmatch(r"\W*(units?|utc|[ymdhs]{2,}\W.*)?\W*", label, re.IGNORECASE)
-    return "units" if is_named and any(is_unit(one.strip("[]()")) for one in others) else None
+    is_named = re.fullmatch(r"\W*(units?|utc|[ymdhs]{2,}\W.*)?\W*|#yr", label, re.IGNORECASE)
+    if is_named and any(is_unit(one.strip("[]()")) for one in others):
+        return "units"
+    return "widths" if all(re.fullmatch(r"\d+[sdn]", one) for one in fields) else None  # as in USGS's files
 
 
 def _body(lines: list[str], start: int, delimiter: str, name: str) -> pd.DataFrame:
-    lines = ["" if line.startswith("#") else line for line in lines]
-    width = max(line.count(delimiter) for line in lines) + 1
+    width = max(map(str.count, lines, repeat(delimiter))) + 1
+    text = "\n".join([delimiter * (width - 1), *lines])
     try:
         cells = pd.read_csv(
-            io.StringIO("\n".join([delimiter * (width - 1), *lines])),
+            io.StringIO(re.sub(r"\n#.*", "\n", text)),
             sep=delimiter,
             names=range(width),
             dtype=object,
@@ -158,11 +157,14 @@ def _body(lines: list[str], start: int, delimiter: str, name: str) -> pd.DataFra
     except pd.errors.ParserError as error:
         raise TableError(f"{name} is no table below line {start} ({error}): check its quotes") from None
     cells.index += start
+    is_filled = np.zeros(len(cells), bool)
     for column in cells:
         codes, texts = pd.factorize(cells[column].to_numpy(), use_na_sentinel=False)
         tidy = [_unwrapped(text.strip()) if isinstance(text, str) else "" for text in texts]
-        cells[column] = pd.Series(pd.Index(tidy, dtype=object)[codes], cells.index, dtype=object)
-    return cells[(cells != "").any(axis=1)]
+        is_filled |= np.array(tidy, object).astype(bool)[codes]
+        if tidy != texts.tolist():
+            cells[column] = pd.Series(np.array(tidy, object)[codes], cells.index, dtype=object)
+    return cells[is_filled]
 
 
 def _unwrapped(text: str) -> str:
@@ -199,7 +201,7 @@ def _named(cells: pd.DataFrame, names: list[str], file: str) -> pd.DataFrame:
                     f"{file}, line {filled.index[0]}: {filled.iloc[0]!r} stands under no column's name. "
                     "If the numbers have decimal commas, save the file with semicolons between the columns"
                 )
-            is_year = filled.str.fullmatch(r"(1[5-9]|2[0-4])\d\d").all()
+            is_year = filled.str.fullmatch(_YEAR).all()
             name = "year" if is_year else "time" if looks_like_date(filled.iloc[0]) else ""
             name = "" if name in names or name in kept else name
         if name in kept:
