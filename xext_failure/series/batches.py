@@ -15,6 +15,7 @@ from xext_failure.series.status import FAILED_REPLICATES, FAILURES, NO_CONVERGEN
 
 Arrays = dict[str, NDArray[Any]]
 _BATCH_VALUES = 480_000
+_WITHOUT_STEPS = 7  # so many times more replicates fit in a batch if they are only weights on years
 _TOLERATED_FAILURES = 0.05
 
 
@@ -161,9 +162,14 @@ def replicates_of(
 ) -> Iterator[tuple[slice, Replicates]]:
     """Each batch of a cell's bootstrap replicates, which lasts until the next."""
     length, years = sample.steps.slot.shape[1], sample.steps.year_edges.shape[1]
-    for batch in _slices(interval.n_boot, length):
+    batch = slice(0, 0)
+    while batch.stop < interval.n_boot:
+        size = _batch_size(length if workspace.holds_steps else length // _WITHOUT_STEPS + years)
+        batch = slice(batch.stop, min(batch.stop + size, interval.n_boot))
         draws = interval.draws(length, years, batch)
-        yield batch, Replicates(sample, cell, interval.scheme, interval.block_length, draws, workspace)
+        replicates = Replicates(sample, cell, interval.scheme, interval.block_length, draws, workspace)
+        yield batch, replicates
+        workspace.holds_steps = replicates.has_steps
 
 
 def _bootstrap(
@@ -197,8 +203,12 @@ def _bootstrap(
             result[f"{name}_lower"][0], result[f"{name}_upper"][0] = limits
 
 
+def _batch_size(length: int) -> int:
+    return min(max(_BATCH_VALUES // length, 1), 4096)
+
+
 def _slices(count: int, length: int) -> Iterator[slice]:
-    size = min(max(_BATCH_VALUES // length, 1), 4096)
+    size = _batch_size(length)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 

@@ -12,6 +12,7 @@ from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, repeat_values
 from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.year_ranks import YearRanks
 
 Scheme = Literal["years", "stationary"]
 # For each source: the cell being resampled, and what its batches of replicates share.
@@ -19,7 +20,10 @@ _SHARED: WeakKeyDictionary[Sample, tuple[int, dict[Hashable, Any]]] = WeakKeyDic
 
 
 class Replicates(Sample):
-    """Replicates of series `cell` of a sample, one for each row of uniform draws; variables move together."""
+    """Replicates of series `cell` of a sample, one for each row of uniform draws; variables move together.
+
+    Their steps are built only for an estimator that asks for them.
+    """
 
     def __init__(
         self,
@@ -30,34 +34,58 @@ class Replicates(Sample):
         draws: Floats,
         workspace: Workspace,
     ) -> None:
-        size, n = draws.shape[0], source.steps.count[cell]
-        slot, edges = source.steps.slot[cell, :n], source.steps.year_edges[cell]
-        length = n if scheme == "stationary" else np.diff(edges).max() * np.count_nonzero(np.diff(edges))
-        steps = Steps(
-            np.empty(size, np.int64),
-            workspace.array("slot", (size, length), np.int32),
-            np.tile(edges, (size, 1)),
-            np.full(size, source.steps.per_year[cell]),
-        )
-        if scheme == "years":
-            self._blocks = _draw_years(slot, edges, draws, steps)
-        else:
-            self._blocks = _draw_stationary(n, block_length, draws)
-            steps.count[:], steps.slot[:] = n, slot
-        super().__init__(None, steps, np.zeros(size, np.int32), source.depth, source.window, workspace)
-        self._source, self._cell, self._scheme = source, cell, scheme
-        self._draws = draws
+        super().__init__(None, None, np.zeros(len(draws), np.int32), source.depth, source.window, workspace)
+        self._source, self._cell, self._draws = source, cell, draws
         self.uniform = draws[:, -1]  # a spare draw for each replicate
+        self._edges, self._drawn = source.steps.year_edges[cell], None
+        if scheme == "years":  # a part year at either end of the record is a block like any other
+            years = np.flatnonzero(np.diff(self._edges))
+            self._drawn = years[(draws[:, : years.size] * years.size).astype(np.int64)]
+            self._blocks = np.stack([self._edges[self._drawn], self._edges[self._drawn + 1]], axis=2)
+        else:
+            self._blocks = _draw_stationary(source.count[cell], block_length, draws)
+
+    @cached_property
+    def count(self) -> Ints:
+        return (self._blocks[..., 1] - self._blocks[..., 0]).sum(axis=1)
+
+    @cached_property
+    def per_year(self) -> Floats:
+        return np.full(self.size, self._source.per_year[self._cell])
+
+    @property
+    def steps(self) -> Steps:
+        if self._steps is None:
+            self._steps = self._build_steps()
+        return self._steps
+
+    @property
+    def has_steps(self) -> bool:
+        return self._steps is not None
+
+    def _build_steps(self) -> Steps:
+        slot, edges = self._source.steps.slot[self._cell, : self._edges[-1]], self._edges
+        if self._drawn is None:
+            slots = self.workspace.array("slot", (self.size, slot.size), np.int32)
+            slots[:] = slot
+            return Steps(self.count, slots, np.tile(edges, (self.size, 1)), self.per_year)
+        lengths, years = np.diff(edges), self._drawn.shape[1]
+        slots = self.workspace.array("slot", (self.size, lengths.max() * years), np.int32)
+        _lay_out_years(slot, lengths[lengths > 0][0] % slot.size, self._blocks, slots)
+        own_edges = np.pad(lengths[self._drawn], ((0, 0), (1, lengths.size - years))).cumsum(axis=1)
+        return Steps(self.count, slots, own_edges, self.per_year)
+
+    @cached_property
+    def _times_drawn(self) -> Ints:
+        assert self._drawn is not None
+        years = self._edges.size - 1
+        flat = self._drawn + years * np.arange(self.size)[:, None]
+        return np.bincount(flat.ravel(), minlength=self.size * years).reshape(self.size, years)
 
     @property
     def year_weights(self) -> Floats | None:
         """(replicate, year): how often each year of the original was drawn. None for other blocks."""
-        if self._scheme != "years":
-            return None
-        edges = self._source.steps.year_edges[self._cell]
-        drawn = np.searchsorted(edges, self._blocks[..., 0], "right") - 1
-        drawn += (edges.size - 1) * np.arange(self.size)[:, None]
-        return np.bincount(drawn.ravel(), minlength=self.size * (edges.size - 1)).reshape(self.size, -1) * 1.0
+        return None if self._drawn is None else self._times_drawn * 1.0
 
     @cached_property
     def extra_years(self) -> Floats:
@@ -67,7 +95,7 @@ class Replicates(Sample):
         """
         weights = self.year_weights
         assert weights is not None
-        lacking = np.diff(self._source.steps.year_edges[self._cell]) == 0
+        lacking = np.diff(self._edges) == 0
         weights[:, lacking] = 1 + special.ndtri(self._draws[:, lacking.size - lacking.sum() : lacking.size])
         return weights - 1
 
@@ -101,6 +129,13 @@ class Replicates(Sample):
         _rerank(rows, before, places, source.top[self._cell, :depth], self._blocks, ranked)
         return ranked
 
+    def _rank_years(self, variable: int) -> YearRanks:
+        if self._drawn is None:
+            return super()._rank_years(variable)
+        own = self.once(("year ranks", variable), lambda: self.original().year_ranks(variable))
+        room = self.workspace.array((variable, "above"), (self.size, own.source.depth[0] + 1), np.int32)
+        return own.redrawn(self._drawn, self._times_drawn, room)
+
 
 class _OneSeries(Sample):
     def __init__(self, source: Sample, cell: int) -> None:
@@ -116,36 +151,18 @@ class _OneSeries(Sample):
 
 
 @kernel
-def _draw_years(slot: Ints, edges: Ints, draws: Floats, steps: Steps) -> Ints:
-    """(replicate, block, [start, end]) of whole years. Each year keeps its gaps, and the gap before it.
-
-    A part year at either end of the record is a block like any other.
-    """
-    years, n_years = np.empty(edges.size, np.int64), 0
-    for year in range(edges.size - 1):
-        if edges[year + 1] > edges[year]:
-            years[n_years] = year
-            n_years += 1
-    blocks = np.empty((draws.shape[0], n_years, 2), np.int64)
-    second = edges[years[min(1, n_years - 1)]]
+def _lay_out_years(slot: Ints, second: int, blocks: Ints, slots: Ints) -> None:
+    """Each year keeps its gaps, and the gap before it. The second year begins at the row `second`."""
     first_gap = slot[second] - slot[second - 1] if second else 1
-    for replicate in range(draws.shape[0]):
+    for replicate in range(len(blocks)):
         n = elapsed = 0
-        steps.year_edges[replicate, 0] = 0
-        for j in range(n_years):
-            year = years[int(draws[replicate, j] * n_years)]
-            start, end = edges[year], edges[year + 1]
-            blocks[replicate, j, 0], blocks[replicate, j, 1] = start, end
-            shift = (
-                elapsed + min(slot[start] - slot[start - 1] if start else first_gap, first_gap) - slot[start]
-            )
-            source, target = slot[start:end], steps.slot[replicate, n:]
+        for j in range(blocks.shape[1]):
+            start, end = blocks[replicate, j, 0], blocks[replicate, j, 1]
+            gap = min(slot[start] - slot[start - 1] if start else first_gap, first_gap)
+            source, target, shift = slot[start:end], slots[replicate, n:], elapsed + gap - slot[start]
             for i in range(source.size):
                 target[i] = source[i] + shift
             n, elapsed = n + source.size, slot[end - 1] + shift
-            steps.year_edges[replicate, j + 1 :] = n
-        steps.count[replicate] = n
-    return blocks
 
 
 @kernel

@@ -12,6 +12,7 @@ from xext_failure.series.compile import Floats, Ints
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, rank
 from xext_failure.series.status import FAILURES, NO_DATA
+from xext_failure.series.year_ranks import YearRanks
 
 
 class Workspace:
@@ -19,6 +20,7 @@ class Workspace:
 
     def __init__(self) -> None:
         self._arrays: dict[Hashable, NDArray[Any]] = {}
+        self.holds_steps = True  # False once a batch of replicates has done without them
 
     def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
         size = math.prod(shape)
@@ -63,19 +65,41 @@ class Sample(StatusOnly):
     def __init__(
         self,
         values: Floats | None,
-        steps: Steps,
+        steps: Steps | None,
         status: Ints,
         depth: float,
         window: tuple[int, int],
         workspace: Workspace,
     ) -> None:
         super().__init__(status)
-        self.steps = steps
         self.depth = depth  # the share of each series that `ranked` covers, at least
         self.window = window  # steps before and after x in which y counts as joint
         self.workspace = workspace
-        self._values = values
+        self._values, self._steps = values, steps
         self._ranked: dict[int, Ranked] = {}
+        self._year_ranks: dict[int, YearRanks] = {}
+
+    @property
+    def steps(self) -> Steps:
+        assert self._steps is not None
+        return self._steps
+
+    @property
+    def count(self) -> Ints:
+        """`steps.count`. Replicates of whole years know it, and the next two, without building steps."""
+        return self.steps.count
+
+    @property
+    def per_year(self) -> Floats:
+        return self.steps.per_year
+
+    def year_ranks(self, variable: int) -> YearRanks:
+        if variable not in self._year_ranks:
+            self._year_ranks[variable] = self._rank_years(variable)
+        return self._year_ranks[variable]
+
+    def _rank_years(self, variable: int) -> YearRanks:
+        return YearRanks.plain(self.ranked(variable), self.steps.year_edges)
 
     def values(self, variable: int) -> Floats:
         assert self._values is not None

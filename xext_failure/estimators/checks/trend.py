@@ -1,13 +1,17 @@
 """A test for a trend in the extremes. It compares whole years, so seasons and clusters do not disturb it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from xext_failure.series.compile import Floats, helper, kernel
+from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
-from xext_failure.series.ranking import quantile, select
+from xext_failure.series.ranking import select
 from xext_failure.series.sample import Sample
-from xext_failure.series.status import FAILURES, NONSTATIONARY
+from xext_failure.series.status import NONSTATIONARY
+from xext_failure.series.vectors import WORD, word_extent
+from xext_failure.series.year_ranks import mid_ranks, over_years
 
 FEWEST_YEARS = 8
 COMPLETE_YEAR = 0.8
@@ -16,60 +20,72 @@ _FALSE_ALARMS = 0.01  # the share of steady cells that are said to have a strong
 _STRONG = 0.2  # the least correlation with time. In a long record, one that changes no level is significant
 
 
-@helper
-def _add_ranks(x: Floats, score: Floats) -> None:
-    """Add the centred ranks of x, with ties at their average."""
-    for i in range(x.size):
-        for j in range(x.size):
-            score[i] += 0.5 * (int(x[j] < x[i]) - int(x[j] > x[i]))
-
-
-@helper
-def _sen_slope(x: Floats, time: Floats) -> float:
-    slopes, n = np.empty(x.size * x.size // 2), 0
-    for i in range(x.size):
-        for j in range(i):
-            if time[i] != time[j]:
-                slopes[n] = (x[i] - x[j]) / (time[i] - time[j])
-                n += 1
-    return 0.5 * (select(slopes[:n], (n - 1) // 2) + select(slopes[:n], n // 2)) if n else np.nan
+@kernel
+def _yearly_extremes(values: Floats, edges: Ints, threshold: Floats) -> Floats:
+    """(2, batch, year): the maxima, and the steps above the threshold."""
+    found = np.empty((2, len(edges), edges.shape[1] - 1))
+    for cell in range(len(edges)):
+        for year in range(edges.shape[1] - 1):
+            x, level = values[cell, edges[cell, year] : edges[cell, year + 1]], threshold[cell]
+            largest, above = -np.inf, 0
+            for i in range(x.size):
+                above += x[i] > level
+            for i in range(0, x.size, WORD if x.size >= WORD else 1):
+                value = word_extent(x, min(i, x.size - WORD))[1] if x.size >= WORD else x[i]
+                largest = value if value > largest else largest
+            found[0, cell, year], found[1, cell, year] = largest, above
+    return found
 
 
 @kernel
-def _correlations(
-    values: Floats, steps: Steps, threshold: Floats, coverage: float, period: int, sen: bool
-) -> Floats:
-    """Rows: the correlation of the years' scores with time, their number, and Sen's slope of the maxima."""
-    result = np.full((3, threshold.size), np.nan)
-    room = np.empty((4, steps.year_edges.shape[1]))
-    maxima, shares, time, score = room[0], room[1], room[2], room[3]
-    for cell in range(threshold.size):
-        if np.isnan(threshold[cell]):
-            continue
-        n, edges, mean_time = 0, steps.year_edges[cell], 0.0
-        for year in range(edges.size - 1):
-            x = values[cell, edges[year] : edges[year + 1]]
-            if x.size and x.size >= coverage * np.floor(steps.per_year[cell] + 1e-9):
-                largest, above = -np.inf, 0
-                for i in range(x.size):
-                    largest = x[i] if x[i] > largest else largest
-                    above += x[i] > threshold[cell]
-                maxima[n], shares[n], time[n], score[n] = largest, above / x.size, year % period, 0.0
-                n, mean_time = n + 1, mean_time + year % period
-        if n < FEWEST_YEARS:
-            continue
-        # Counts are compared at one length of year, or leap years would break their ties.
-        for i in range(n):
-            shares[i] = np.rint(shares[i] * steps.per_year[cell])
-        _add_ranks(maxima[:n], score)
-        _add_ranks(shares[:n], score)
-        cross = scores = times = 0.0
-        for i in range(n):
-            since = time[i] - mean_time / n
-            cross, scores, times = cross + since * score[i], scores + score[i] ** 2, times + since**2
-        result[0, cell] = cross / np.sqrt(scores * times) if scores else 0.0
-        result[1, cell], result[2, cell] = n, _sen_slope(maxima[:n], time[:n]) if sen else np.nan
+def _sen_slopes(maxima: Floats, time: Floats) -> Floats:
+    """The median slope between the maxima that are not NaN."""
+    result, slopes = np.empty(len(maxima)), np.empty(time.size * time.size // 2)
+    for cell in range(len(maxima)):
+        x, n = maxima[cell], 0
+        for i in range(x.size):
+            for j in range(i):
+                if time[i] != time[j] and not np.isnan(x[i] - x[j]):
+                    slopes[n] = (x[i] - x[j]) / (time[i] - time[j])
+                    n += 1
+        result[cell] = 0.5 * (select(slopes[:n], (n - 1) // 2) + select(slopes[:n], n // 2)) if n else np.nan
     return result
+
+
+class _Years(NamedTuple):
+    maxima: Floats  # (batch, year): NaN in a year that is left out
+    time: Floats  # (year,)
+    number: Floats  # (batch,) of those that count; NaN if they are too few
+    correlation: Floats  # (batch,) of their scores with time
+
+    @classmethod
+    def of(cls, values: Floats, steps: Steps, threshold: Floats, coverage: float, members: int) -> "_Years":
+        (maxima, above), lengths = (
+            _yearly_extremes(values, steps.year_edges, threshold),
+            np.diff(steps.year_edges),
+        )
+        per_year, time = (
+            steps.per_year[:, None],
+            np.arange(lengths.shape[1]) % (steps.year_edges.shape[1] // members) * 1.0,
+        )
+        used = (
+            (lengths > 0) & (lengths >= coverage * np.floor(per_year + 1e-9)) & ~np.isnan(threshold)[:, None]
+        )
+        used &= used.sum(axis=1, keepdims=True) >= FEWEST_YEARS
+        n = np.where(used.any(axis=1), used.sum(axis=1), np.nan)[:, None]
+        # Counts are compared at one length of year, or leap years would break their ties.
+        ranks = (
+            mid_ranks(np.where(used, one, np.inf)) for one in (maxima, np.rint(above / lengths * per_year))
+        )
+        score, since = (sum(ranks) - n - 1) * used, (time - over_years(time * used) / n) * used
+        scores = over_years(score**2)
+        r = np.where(scores == 0, 0, over_years(since * score) / np.sqrt(scores * over_years(since**2)))
+        return cls(np.where(used, maxima, np.nan), time, n[:, 0], r[:, 0])
+
+    def student(self) -> tuple[Floats, Floats]:
+        r, freedom = self.correlation, self.number - 2
+        t = r * np.sqrt(freedom / np.maximum(1 - r * r, 0))
+        return t, 2 * special.stdtr(freedom, -np.abs(t))
 
 
 def trend(
@@ -80,27 +96,18 @@ def trend(
     A year's score is the rank of its maximum plus the rank of its share of steps above the threshold.
     Pooled members each start again at the first year.
     """
-    r, years, slope = _correlations(
-        values, steps, threshold, coverage, steps.year_edges.shape[1] // members, True
-    )
-    return *_student(r, years), slope
+    years = _Years.of(values, steps, threshold, coverage, members)
+    return *years.student(), _sen_slopes(years.maxima, years.time)
 
 
 def flag_strong_trends(sample: Sample, variables: int, members: int) -> None:
     """The same test at a strict level, on each variable."""
-    steps, period = sample.steps, sample.steps.year_edges.shape[1] // members
+    steps, depth = sample.steps, 1 - _EXTREME
+    position = steps.count - 1 - ((steps.count - 1) * _EXTREME + 1e-9).astype(np.int64)
     for variable in range(variables):
-        values, depth = sample.values(variable), 1 - _EXTREME
+        values = sample.values(variable)
         ranked = sample.ranked(variable) if sample.depth >= depth else sample.rank("trend", values, depth)
-        threshold = np.where(
-            sample.status & FAILURES, np.nan, quantile(ranked, np.full(sample.size, _EXTREME))
-        )
-        r, years, _ = _correlations(values, steps, threshold, COMPLETE_YEAR, period, False)
-        sample.flag(
-            (_student(r, years)[1] <= _FALSE_ALARMS / variables) & (np.abs(r) >= _STRONG), NONSTATIONARY
-        )
-
-
-def _student(r: Floats, years: Floats) -> tuple[Floats, Floats]:
-    t = r * np.sqrt((years - 2) / np.maximum(1 - r * r, 0))
-    return t, 2 * special.stdtr(years - 2, -np.abs(t))
+        threshold = ranked.top[np.arange(sample.size), np.clip(position, 0, ranked.depth - 1)]
+        years = _Years.of(values, steps, threshold, COMPLETE_YEAR, members)
+        is_clear = years.student()[1] <= _FALSE_ALARMS / variables
+        sample.flag(is_clear & (np.abs(years.correlation) >= _STRONG), NONSTATIONARY)

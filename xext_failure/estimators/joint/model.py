@@ -1,8 +1,8 @@
 """A fitted pair: two margins, their dependence, and how joint extremes cluster in time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class PairModel:
     x: Marginal
     y: Marginal
     surface: Surface
-    theta: Floats  # the extremal index of joint exceedances
+    find_theta: Callable[[], Floats]
     widening: Floats | None  # with a window: at each of `windows.CHANCES`
     narrower: tuple["PairModel", ...] = ()  # the fits for windows inside this one, which it can only add to
     years: JointYears | None = None  # without it, `theta` holds at every level
@@ -41,13 +41,22 @@ class PairModel:
 
         def fitted(window: tuple[int, int], narrower: tuple[PairModel, ...] = ()) -> PairModel:
             pair = Pair(sample, parameters, window)
-            surface, theta = dependence.fit(pair), _joint_index(pair, x, y)[:, None]
+            surface, theta = dependence.fit(pair), partial(_joint_index, pair, x, y)
+            if (
+                pair.has_window or not dependence.counts_years
+            ):  # before its arrays are used for another window
+                theta = partial(np.asarray, theta())
             years = JointYears.of(pair, x, y) if dependence.counts_years else None
             return cls(x, y, surface, theta, pair.widening if pair.has_window else None, narrower, years)
 
         with sample.ignoring():  # their cautions are about other events
             narrower = tuple(map(fitted, dependence.narrower))
         return fitted(sample.window, narrower)
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The extremal index of joint exceedances. With `years`, few statistics need it."""
+        return self.find_theta().reshape(-1, 1)
 
     @property
     def per_year(self) -> Floats:
@@ -105,7 +114,7 @@ class PairModel:
         events_x, events_y = self.x.rate_of_chance(p1), self.y.rate_of_chance(p2)
         if self.years is not None:
             x, y = (steps_x, np.maximum(events_x, rate_x)), (steps_y, np.maximum(events_y, rate_y))
-            return joint_events(steps, self.years.theta(p1, p2), x, y)
+            return joint_events(steps, self.years.theta(p1, p2), *x, *y)
         # As one level drops away, the joint events become those of the other variable, and take on its θ.
         own = np.maximum(np.where(p1 < p2, self.x.theta, self.y.theta), self.theta)
         balance = np.fmax(np.log(np.maximum(p1, p2)) / np.log(np.minimum(p1, p2)), 0)

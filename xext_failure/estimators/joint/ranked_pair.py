@@ -14,6 +14,7 @@ from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_survival, tie_group
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES
+from xext_failure.series.year_ranks import JointSteps, YearRanks, joint_steps
 
 Scale = Literal["empirical", "gpd"]
 DEPENDENCE_QUANTILE = 0.9
@@ -34,7 +35,7 @@ class Pair:
         self.sample, self.parameters = sample, parameters
         self.window = sample.window if window is None else window
         self.has_window = any(self.window)
-        self.size, self.status, self.count = sample.size, sample.status, sample.steps.count
+        self.size, self.status, self.count = sample.size, sample.status, sample.count
         self._made: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
@@ -49,6 +50,17 @@ class Pair:
 
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)
+
+    def year_ranks(self, variable: int, own: bool = False) -> YearRanks:
+        """Of `ranked`, or of the variable's `own` series. Windows cross years, so they need the steps."""
+        if not self.has_window:
+            return self.sample.year_ranks(variable)
+        ranked = self.sample.ranked(variable) if own else self.ranked(variable)
+        return YearRanks.plain(ranked, self.sample.steps.year_edges)
+
+    def joint_steps(self, x: YearRanks, y: Ints, ends: tuple[Ints, Ints]) -> JointSteps:
+        """Those of x and the places `y`, which last until the next call."""
+        return joint_steps(x, y, ends, self.sample.workspace.array("joint steps", (y.size, 3), np.uint32))
 
     @property
     def partner(self) -> Ranked:

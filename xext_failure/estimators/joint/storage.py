@@ -73,7 +73,7 @@ def answer(
         )
 
     def restored(own: Arrays, narrower: tuple[PairModel, ...] = ()) -> PairModel:
-        widening, theta = own.get("widening"), own["joint_extremal_index"][:, None]
+        widening, theta = own.get("widening"), lambda: own["joint_extremal_index"]
         surface = TableSurface(own["log_probability"], None if widening is None else widening[:, :1])
         years = JointYears(own["log_run_index"], own["year_decay"][:, None]) if "year_decay" in own else None
         return PairModel(x, y, surface, theta, widening, narrower, years)

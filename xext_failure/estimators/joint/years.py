@@ -1,4 +1,4 @@
-"""From steps to years: how many years a pair's joint failures fall in, and how often both fail in one year.
+"""From steps to years: how many years a pair's joint failures fall in.
 
 The steps at which both fail are a share c of those at which x fails. Where c is small, they come in
 runs of their own, with the extremal index θ0. As c nears 1, every event of x holds one. Between the two,
@@ -9,6 +9,7 @@ and likewise for y; the lesser answer holds. θ0 starts from the two variables' 
 to the years that the record counts near the levels in question.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,65 +17,47 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.joint.shared_years import year_decay
 from xext_failure.estimators.margins.marginal import Marginal
-from xext_failure.series.compile import Floats, Ints, kernel
-from xext_failure.series.gathering import SPARE, rows_in_both_tops
-from xext_failure.series.ranking import Ranked, tie_group
+from xext_failure.series.compile import Floats, Ints, Singles, helper, kernel
 from xext_failure.series.status import FAILURES
 
 _FIRST, _NODES = 3, 16
 SHARES = 2.0 ** -np.arange(_FIRST, _FIRST + _NODES)  # of the steps, at which θ0 is tabulated
-_DISTANCE = np.abs(np.subtract.outer(np.arange(_NODES), np.arange(_NODES)))
 # The correction goes from the whole table down to a node's neighbours. These weigh the counts one node away.
-_NEARNESS = [weight**_DISTANCE for weight in (0.9, 0.5, 0.2)]
+_NEARNESS = (0.9, 0.5, 0.2)
 _KEPT = 4.0  # the weight, in events, that the coarser estimate keeps
-_FULL_YEAR = 0.7  # of the longest
 
 
-def joint_events(steps: Floats, theta: Floats, x: tuple[Floats, Floats], y: tuple[Floats, Floats]) -> Floats:
+def joint_events(steps: Any, theta: Any, steps_x: Any, events_x: Any, steps_y: Any, events_y: Any) -> Any:
     """The events among some joint steps, given the steps and the events of each variable alone."""
-    waits = [np.maximum(1 - steps / own, 0) / (theta * steps) + 1 / events for own, events in (x, y)]
+    x, y = np.fmin(steps / steps_x, 1.0), np.fmin(steps / steps_y, 1.0)
+    wait = np.fmax((1 - x) / (theta * steps) + 1 / events_x, (1 - y) / (theta * steps) + 1 / events_y)
     # Where nearly all of one variable's steps are joint, so are its events.
-    least = np.fmax(*(np.minimum(steps / own, 1) ** 2 * np.minimum(events, own) for own, events in (x, y)))
-    return np.where(steps > 0, np.minimum(np.fmax(1 / np.maximum(*waits), least), steps), 0)
+    least = np.fmax(x * x * np.fmin(events_x, steps_x), y * y * np.fmin(events_y, steps_y))
+    return np.fmin(np.fmax(1 / wait, least), steps)
 
 
 @dataclass(frozen=True)
 class JointYears:
     log_theta: NDArray[Any]  # (batch, node, node): log θ0, at the shares of the original series
-    decay: Floats  # (batch, 1): both pass their 1/T levels in one year with probability T^-decay
+    decay: Floats  # (batch, 1): see `year_decay`
 
     @classmethod
     def of(cls, pair: Pair, first: Marginal, second: Marginal) -> "JointYears":
-        edges, n = pair.sample.steps.year_edges, pair.count[:, None, None]
-        counts, alone = np.zeros((2, pair.size, _NODES, _NODES)), np.zeros((2, pair.size, _NODES))
-        peaks = np.zeros((2, pair.size, edges.shape[1] - 1), np.int64)
-        own_y = pair.sample.ranked(1)
-        _count(pair.ranked(0), own_y, pair.partner.place, edges, pair.status, counts, alone, peaks)
-        lengths = np.diff(edges, axis=1)
-        # Years of unequal length count for fewer equal ones.
-        years = n**2.0 / (lengths**2).sum(axis=1)[:, None, None]
-        steps, x, y = (-n * np.log1p(-one / n) for one in (counts[0], alone[0][..., None], alone[1][:, None]))
-        quiet = np.maximum(years - counts[1], 0) + 0.5
-        # Several events may fall in one year. As the quiet years run out, the count says less about them.
-        events = years * np.log((years + 0.5) / quiet)
-        weight = (quiet / years) ** 2 * (quiet > 1)
-        shares = np.broadcast_to(SHARES, alone.shape[1:])
-        a, b = (
-            one.rate_of_chance(shares) / (-np.log1p(-shares) * one.fit["obs_per_year"])
-            for one in (first, second)
-        )
-        a, b = a[..., None], b[:, None]  # each variable's own θ
-        free = b / pair.widening[:, :1, None] if pair.has_window else b
-        theta = a + free - a * free
-        for nearness in _NEARNESS:
-            expected = joint_events(steps, theta, (x, a * x), (y, b * y))
-            leverage = np.nan_to_num(1 - expected / np.minimum(a * x, b * y), nan=0, neginf=0)
-            seen, due = (nearness @ (weight * leverage * one) @ nearness for one in (events, expected))
-            theta = np.minimum(theta * (seen + _KEPT) / (due + _KEPT), 1)
-        annual = pair.sample.steps.per_year[:, None] < 1.5
-        decay = _decay(peaks, lengths >= _FULL_YEAR * lengths.max(axis=1, keepdims=True))
-        return cls(np.where(annual[..., None], 0, np.log(theta)).astype(np.float32), decay)
+        x, y = pair.year_ranks(0), pair.year_ranks(1, own=True)
+        groups = np.array([one.halvings for one in (x, y)])[..., _FIRST : _FIRST + _NODES]
+        alone, cuts = groups[:, 0].copy(), groups[:, 2].copy()
+        in_window = pair.partner.place if pair.has_window else y.source.place
+        listed = pair.joint_steps(x, in_window, (cuts[0, :, 0], cuts[1, :, 0]))
+        steps = -np.log1p(-SHARES) * pair.sample.per_year[:, None]
+        own = np.array([one.rate_of_steps(steps) / steps for one in (first, second)])
+        widening = pair.widening[:, 0].copy() if pair.has_window else np.ones(pair.size)
+        theta = np.ones((pair.size, _NODES, _NODES), np.float32)
+        status = np.where(pair.sample.per_year < 1.5, FAILURES, pair.status)  # annual values have θ = 1
+        counts = _count(*listed, x.weights, cuts, status)
+        _correct(counts, alone, own, widening, pair.count, x.equal_years, status, theta)
+        return cls(np.log(theta), year_decay(x, y))
 
     def theta(self, p1: Floats, p2: Floats) -> Floats:
         """θ0 between the nodes. Beyond them, that of the nearest holds."""
@@ -87,92 +70,115 @@ class JointYears:
         )
         return np.exp((i + 1 - x) * near + (x - i) * far)
 
-    def shared_year(self, x: Floats, y: Floats) -> Floats:
-        """The probability that a year has both, if it has each with these: an inverted logistic copula."""
-        power = 1 / np.log2(np.maximum(self.decay, 1 + 1e-9))
-        a, b = -np.log(np.minimum(x, y)), -np.log(np.maximum(x, y))
-        return np.nan_to_num(np.exp(-a * (1 + (b / a) ** power) ** (1 / power)), nan=np.minimum(x, y))
-
-
-def _decay(peaks: Ints, full: NDArray[np.bool_]) -> Floats:
-    """Pickands' estimator on the ranks of the annual extremes: 1 if they go together, 2 if independent."""
-    size, width = full.shape
-    start, years = width * np.arange(size)[:, None], full.sum(axis=1, keepdims=True)
-    scores = []
-    for places in peaks:
-        keys = np.where(full, places, 2**31) + 2**32 * np.arange(size)[:, None]
-        ordered = np.sort(keys, axis=None)
-        rank = (np.searchsorted(ordered, keys) + np.searchsorted(ordered, keys, "right") + 1) / 2 - start
-        scores.append(np.where(full, -np.log(rank / (years + 1)), 0))
-    first, second = scores
-    # Scaled so that independent years give 2 in a short record too.
-    independent = _mean_least(np.sort(first, axis=1), years)
-    least, each = _total(np.minimum(first, second)), _total(first + second) / 2
-    dependence = np.nan_to_num(2 - 2 ** (np.log(each / least) / np.log(each / independent)))
-    # Shrink by its variance, which is 2 / years under independence and nothing for identical ranks.
-    noise = 2 / years * np.minimum(1 - dependence, 1)
-    return 2 - dependence**3 / (dependence**2 + noise)
-
-
-def _mean_least(rising: Floats, years: Ints) -> Floats:
-    """The sum over years of the lesser of two scores that are paired at random."""
-    above = np.arange(rising.shape[1] - 1, -1, -1)
-    return _total(rising * (2 * above + 1)) / years
-
-
-def _total(yearly: Floats) -> Floats:
-    """The sum in the order of the years, so that empty years around a record change no bit."""
-    return yearly.cumsum(axis=1)[:, -1:]
-
 
 @kernel
-def _count(
-    x: Ranked,
-    y: Ranked,
-    in_window: Ints,
-    edges: Ints,
-    status: Ints,
-    counts: Floats,
-    alone: Floats,
-    peaks: Ints,
-) -> None:
-    """At each node: joint steps, their years, and each variable's steps. Also each year's best places."""
-    room, cuts = np.empty(in_window.shape[1] + SPARE, np.int64), np.zeros((2, _NODES + 1), np.int64)
-    reached = np.zeros(_NODES, np.int64)
+def _count(steps: Ints, edges: Ints, weights: Ints, cuts: Ints, status: Ints) -> Ints:
+    """(batch, [joint steps, their years], node, node) under each variable's `cuts`. Nodes count from 1."""
+    counts, deepest = np.zeros((status.size, 2, _NODES + 2, _NODES + 2), np.int32), 0
+    for cell in range(status.size):
+        deepest = max(deepest, max(cuts[0, cell, 0], cuts[1, cell, 0]))
+    nodes, reached = np.empty((2, deepest), np.uint8), np.empty(_NODES + 1, np.uint8)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
-        n, steps, years = x.count[cell], counts[0, cell], counts[1, cell]
-        for v, ranked in enumerate((x, y)):
+        for v in range(2):
+            for i in range(_NODES + 1):
+                start, end = cuts[v, cell, i] if i < _NODES else 0, cuts[v, cell, i - 1] if i else deepest
+                for place in range(np.uint64(start), np.uint64(end)):
+                    nodes[v, place] = i
+        joint, years, starts = counts[cell, 0], counts[cell, 1], edges[min(cell, len(edges) - 1)]
+        for year in range(weights.shape[1]):
+            weight = weights[cell, year]
+            if weight == 0:
+                continue
+            for i in range(_NODES + 1):
+                reached[i] = 0
+            for k in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
+                a, b = nodes[0, steps[k, 0]], nodes[1, steps[k, 1]]
+                joint[a, b] += weight
+                reached[a] = max(reached[a], b)
+            furthest = np.uint8(0)
+            for i in range(_NODES, 0, -1):
+                furthest = max(furthest, reached[np.uint64(i)])
+                years[np.uint64(i), furthest] += weight
+        for i in range(_NODES, 0, -1):
+            row, rarer, hit, in_steps, in_years = joint[i], joint[i + 1], years[i], 0, 0
+            for j in range(_NODES, 0, -1):
+                in_steps, in_years = in_steps + row[np.uint64(j)], in_years + hit[np.uint64(j)]
+                row[np.uint64(j)], hit[np.uint64(j)] = in_steps + rarer[np.uint64(j)], in_years
+    return counts
+
+
+_joint_events = helper(joint_events)
+
+
+@kernel
+def _correct(
+    counts: Ints,
+    alone: Ints,
+    own: Floats,
+    widening: Floats,
+    count: Ints,
+    years: Floats,
+    status: Ints,
+    thetas: Singles,
+) -> None:
+    """Fill in θ0, from each variable's `own` θ and its steps `alone` at the nodes."""
+    steps, events, weights = (
+        np.empty((_NODES, _NODES)),
+        np.empty((_NODES, _NODES)),
+        np.empty((_NODES, _NODES)),
+    )
+    each, sums, spare = np.empty((2, _NODES)), np.empty((_NODES, 2 * _NODES)), np.empty((_NODES, 2 * _NODES))
+    for cell in range(status.size):
+        if status[cell] & FAILURES:
+            continue
+        n, total, theta = count[cell], years[cell], thetas[cell]
+        for i in range(_NODES):
+            for v in range(2):
+                each[v, i] = -n * math.log1p(-alone[v, cell, i] / n)
+            for j in range(_NODES):
+                a, b = own[0, cell, i], own[1, cell, j] / widening[cell]
+                quiet = total - counts[cell, 1, i + 1, j + 1] + 0.5
+                theta[i, j], weights[i, j] = a + b - a * b, 0
+                # Several events may fall in one year. As quiet years run out, the count says less of them.
+                if counts[cell, 0, i + 1, j + 1] and quiet > 1:
+                    steps[i, j] = -n * math.log1p(-counts[cell, 0, i + 1, j + 1] / n)
+                    events[i, j], weights[i, j] = (
+                        total * math.log((total + 0.5) / quiet),
+                        (quiet / total) ** 2,
+                    )
+        for nearness in _NEARNESS:
             for i in range(_NODES):
-                cuts[v, i] = tie_group(ranked.top[cell], ranked.depth[cell], n, n >> (_FIRST + i))[0]
-                alone[v, cell, i] = cuts[v, i]
-            for year in range(peaks.shape[2]):
-                best, places = (
-                    np.uint32(cuts[v, 0]),
-                    ranked.place[cell, edges[cell, year] : edges[cell, year + 1]],
-                )
-                for k in range(places.size):
-                    best = min(best, places[k])
-                peaks[v, cell, year] = best
-        a, b = x.place[cell, :n], in_window[cell, :n]
-        rows, k = rows_in_both_tops(a, cuts[0, 0], b, cuts[1, 0], room), 0
-        for year in range(peaks.shape[2]):
-            while k < rows.size and rows[k] < edges[cell, year + 1]:
-                i = j = 0
-                while a[rows[k]] < cuts[0, i + 1]:
-                    i += 1
-                while b[rows[k]] < cuts[1, j + 1]:
-                    j += 1
-                steps[i, j] += 1
-                reached[i], k = max(reached[i], j + 1), k + 1
-            deepest = 0
-            for i in range(_NODES - 1, -1, -1):
-                deepest, reached[i] = max(deepest, reached[i]), 0
-                years[i, deepest - 1] += deepest > 0
-        for i in range(_NODES - 1, -1, -1):
-            for j in range(_NODES - 2, -1, -1):
-                steps[i, j] += steps[i, j + 1]
-                years[i, j] += years[i, j + 1]
-            for j in range(_NODES if i < _NODES - 1 else 0):
-                steps[i, j] += steps[i + 1, j]
+                for j in range(_NODES):
+                    sums[i, j] = sums[i, _NODES + j] = 0
+                    if weights[i, j]:
+                        x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
+                        due = _joint_events(
+                            steps[i, j], np.float64(theta[i, j]), each[0, i], x, each[1, j], y
+                        )
+                        leverage = weights[i, j] * (1 - due / min(x, y))
+                        sums[i, j], sums[i, _NODES + j] = leverage * events[i, j], leverage * due
+            _spread(sums, nearness, spare)
+            _spread(sums, nearness, spare)
+            for i in range(_NODES):
+                for j in range(_NODES):
+                    theta[i, j] = min(theta[i, j] * (sums[i, j] + _KEPT) / (sums[i, _NODES + j] + _KEPT), 1.0)
+
+
+@helper
+def _spread(tables: Floats, nearness: float, spare: Floats) -> None:
+    """Sum two tables, side by side, down their columns with the weights nearness^distance. Transpose each."""
+    for k in range(2 * _NODES):
+        spare[0, k] = tables[0, k]
+    for i in range(1, _NODES):
+        for k in range(2 * _NODES):
+            spare[i, k] = tables[i, k] + nearness * spare[i - 1, k]
+    for i in range(_NODES - 2, -1, -1):
+        for k in range(2 * _NODES):
+            later = nearness * tables[i + 1, k]
+            spare[i, k] += later
+            tables[i, k] += later
+    for i in range(_NODES):
+        for j in range(_NODES):
+            tables[j, i], tables[j, _NODES + i] = spare[i, j], spare[i, _NODES + j]

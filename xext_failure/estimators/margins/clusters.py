@@ -1,5 +1,7 @@
 """How extremes cluster in time: the extremal index θ, and declustering."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, helper, kernel
@@ -7,9 +9,11 @@ from xext_failure.series.gathering import SPARE, rows_in_both_tops
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, select
 from xext_failure.series.status import FAILURES
+from xext_failure.series.year_ranks import NO_PEAK, YearRanks, equal_years, runs_of_ties
 
+USUAL_YEARS = 0.5  # θ is measured at the levels that up to this share of the years pass
 _SHORT_WAIT = 16
-_NO_PEAK = 2**63 - 1
+_ALL_BITS = 2**63 - 1
 
 
 @helper
@@ -50,74 +54,80 @@ def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floa
         return rows
     run = _longest_wait(rows, min(int(theta * n) + 1, n - 1), waits)
     # A place and its row in one integer: the least is the first maximum, and finding it takes no branch.
-    last, peak, previous = np.int64(0), np.int64(_NO_PEAK), slot[rows[0]]
+    last, peak, previous = np.int64(0), np.int64(_ALL_BITS), slot[rows[0]]
     for i in range(n):
         row = np.uint32(rows[i])
         apart = np.int64(slot[row] - previous > run)
         last, previous = last + apart, slot[row]
-        peak = min(peak | -apart & _NO_PEAK, np.int64(place[row]) << 32 | np.int64(row))
+        peak = min(peak | -apart & _ALL_BITS, np.int64(place[row]) << 32 | np.int64(row))
         rows[last] = peak & 0xFFFFFFFF
     return rows[: last + 1]
 
 
-def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints, share: float = 0.5) -> Floats:
-    """θ of the steps at which both series are extreme, at the levels passed in up to a share of the years.
+def annual_indices(ranks: YearRanks, status: Ints, *shares: float) -> list[Floats]:
+    """θ of a series at the levels that are passed in up to each share of the years.
 
     Going down the ranks, independent steps reach the j-th new year of N after N/N + ... + N/(N - j + 1)
     values. θ is that count over the one observed. Unlike the intervals estimator, it does not take a
-    whole summer for one cluster. Pass one series twice for its own θ.
+    whole summer for one cluster.
     """
-    return _annual_index(first, second, steps, status, share)
+    above = np.sort(ranks.peaks, axis=1)
+    return _indices(above, ranks.groups(above).end - above, ranks.equal_years, status, shares)
+
+
+def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> Floats:
+    """The same for the steps at which both series are extreme."""
+    found = _joint_peaks(first, second, steps.year_edges, status)
+    above, tied = np.take_along_axis(found, found[:1].argsort(axis=2), axis=2)
+    return _indices(above, tied, equal_years(np.diff(steps.year_edges)), status, [USUAL_YEARS])[0]
+
+
+def _indices(above: Ints, tied: Ints, worth: Floats, status: Ints, shares: Iterable[float]) -> list[Floats]:
+    """From the steps above each year's peak, which rise, those tied with it, and the `equal_years`."""
+    j, (start, end) = np.arange(above.shape[1]), runs_of_ties(above)
+    waits = (worth[:, None] / (worth[:, None] - j)).cumsum(axis=1)
+    # Tied years share their tied steps evenly.
+    ratios = (waits - 1).cumsum(axis=1) / (above + tied * (j - start) / (end - start)).cumsum(axis=1)
+    ranked, found = (above < NO_PEAK).sum(axis=1), []
+    for share in shares:
+        used = np.fmin(np.maximum(share * worth + 0.5, np.minimum(worth + 0.5, 5)), ranked).astype(np.int64)
+        index = np.where(used > 1, np.minimum(ratios[np.arange(used.size), used - 1], 1), 1)
+        found.append(np.where(status & FAILURES, np.nan, index))
+    return found
 
 
 @kernel
-def _annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints, share: float) -> Floats:
-    result = np.full(status.size, np.nan)
-    peaks = np.empty(steps.year_edges.shape[1], np.int64)
-    room = np.empty((2, first.place.shape[1] + SPARE), np.int64)
+def _joint_peaks(first: Ranked, second: Ranked, edges: Ints, status: Ints) -> Ints:
+    """(2, batch, year): the steps above a year's best, by the lesser of their two ranks, and those tied."""
+    found = np.full((2, status.size, edges.shape[1] - 1), NO_PEAK)
+    tally, room = (
+        np.empty(first.place.shape[1] + 1, np.int64),
+        np.empty(first.place.shape[1] + SPARE, np.int64),
+    )
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
-        n, edges = steps.count[cell], steps.year_edges[cell]
-        x, y = first.place[cell, :n], second.place[cell, :n]
-        years, squares = 0, 0.0
-        for year in range(edges.size - 1):
-            a, b = x[edges[year] : edges[year + 1]], y[edges[year] : edges[year + 1]]
-            if a.size:
-                peak = np.uint32(n)
-                for i in range(a.size):
-                    peak = min(peak, max(a[i], b[i]))
-                i = years
-                while i and peaks[i - 1] > peak:
-                    peaks[i] = peaks[i - 1]
-                    i -= 1
-                peaks[i] = peak
-                years, squares = years + 1, squares + float(a.size) ** 2
-        worth = float(n) ** 2 / squares  # years of unequal length count for fewer equal ones
-        used = max(int(share * worth + 0.5), min(int(worth + 0.5), 5))
-        while used and peaks[used - 1] >= min(first.depth[cell], second.depth[cell], n // 4):
-            used -= 1
-        result[cell] = _index_from_years(x, y, peaks[:years], used, worth, room) if used > 1 else 1.0
-    return result
-
-
-@helper
-def _index_from_years(x: Ints, y: Ints, peaks: Ints, used: int, worth: float, room: Ints) -> float:
-    lowest, tally = peaks[used - 1], room[0]
-    tally[: lowest + 2] = 0
-    for row in rows_in_both_tops(x, lowest + 1, y, lowest + 1, room[1]):
-        tally[max(x[row], y[row]) + 1] += 1
-    for place in range(lowest + 1):
-        tally[place + 1] += tally[place]
-    expected = observed = wait = 0.0
-    start = end = 0
-    for j in range(used):
-        if j == end:  # tied years share their tied steps evenly
-            start = j
-            while end < peaks.size and peaks[end] == peaks[j]:
-                end += 1
-        above, tied = tally[peaks[j]], tally[peaks[j] + 1] - tally[peaks[j]]
-        wait += worth / (worth - j)
-        expected += wait - 1
-        observed += above + tied * (j - start) / (end - start)
-    return min(expected / observed, 1.0)
+        n, peaks, lowest = edges[cell, -1], found[0, cell], 0
+        x, y, deepest = (
+            first.place[cell, :n],
+            second.place[cell, :n],
+            min(first.depth[cell], second.depth[cell]),
+        )
+        for year in range(peaks.size):
+            a, b = x[edges[cell, year] : edges[cell, year + 1]], y[edges[cell, year] : edges[cell, year + 1]]
+            peak = np.uint32(n)
+            for i in range(a.size):
+                peak = min(peak, max(a[i], b[i]))
+            if peak < min(deepest, n // 4):
+                peaks[year], lowest = peak, max(lowest, peak)
+        for place in range(lowest + 2):
+            tally[place] = 0
+        for row in rows_in_both_tops(x, lowest + 1, y, lowest + 1, room):
+            tally[max(x[row], y[row]) + 1] += 1
+        for place in range(lowest + 1):
+            tally[place + 1] += tally[place]
+        for year in range(peaks.size):
+            place = peaks[year]
+            if place < NO_PEAK:
+                peaks[year], found[1, cell, year] = tally[place], tally[place + 1] - tally[place]
+    return found

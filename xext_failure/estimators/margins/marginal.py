@@ -7,6 +7,7 @@ Heat and drought pass a rarer level for fewer steps. So under the default margin
 its first, 1 / θ - 1, fall as a power of λ. The named margins hold θ fixed, as published.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,14 +15,14 @@ from typing import Literal
 
 import numpy as np
 
-from xext_failure.estimators.margins.clusters import annual_index
+from xext_failure.estimators.margins.clusters import USUAL_YEARS, annual_indices
 from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, rate_of_period
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
 from xext_failure.series.compile import Floats, kernel
-from xext_failure.series.ranking import Ranked, count_above
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
+from xext_failure.series.year_ranks import YearRanks
 
 KNOTS = 64
 ANCHOR_PERIOD = 2.0
@@ -47,21 +48,18 @@ class Marginal:
     def of(
         cls, sample: Sample, variable: int, margin: Margin, parameters: Mapping[str, Floats]
     ) -> "Marginal":
-        ranked = sample.ranked(variable)
+        ranks, power = sample.year_ranks(variable), None
         if isinstance(sample, Replicates):
             fit = mirrored_fit(margin, sample, variable, parameters)
         else:
             fit = margin.fit(sample, variable, parameters)
         if margin.method.clustering == "annual":
-            theta = annual_index(ranked, ranked, sample.steps, sample.status)
+            theta, rare = annual_indices(ranks, sample.status, USUAL_YEARS, _RARE_YEARS)
+            if events_shorten(margin):
+                power = _shortening(theta, rare, _RARE_YEARS * sample.count / sample.per_year)[:, None]
         else:
             theta = fit.get("extremal_index", np.ones(sample.size))
-
-        def make_knots(marginal: Marginal) -> tuple[Floats, Floats]:
-            return _knots(ranked, *(one[:, 0].copy() for one in marginal.anchor))
-
-        power = _shortening(sample, ranked, theta)[:, None] if events_shorten(margin) else None
-        return cls(margin.method, columns(fit), theta[:, None], make_knots, power)
+        return cls(margin.method, columns(fit), theta[:, None], lambda one: _knots(ranks, *one.anchor), power)
 
     @cached_property
     def anchor(self) -> tuple[Floats, Floats]:
@@ -81,16 +79,13 @@ class Marginal:
         return -np.expm1(-rate / (self.fit["obs_per_year"] * self._theta_at(rate)))
 
     def rate_of_chance(self, chance: Floats) -> Floats:
-        rate = -np.log1p(-chance) * self.fit["obs_per_year"] * self.theta
+        return self.rate_of_steps(-np.log1p(-chance) * self.fit["obs_per_year"])
+
+    def rate_of_steps(self, steps: Floats) -> Floats:
+        """The events a year that have so many steps between them."""
         if self.power is None:
-            return rate
-        steps, solvable = rate / self.theta, (rate > 0) & (rate < np.inf)
-        for _ in range(4):  # Newton's method on the logarithms, which are nearly in line
-            theta = self._theta_at(rate)
-            rate = np.where(
-                solvable, rate * (steps * theta / rate) ** (1 / (1 + self.power * (1 - theta))), rate
-            )
-        return rate
+            return steps * self.theta
+        return _events(np.ascontiguousarray(steps), self.theta[:, 0].copy(), self.power[:, 0].copy())
 
     def _theta_at(self, rate: Floats) -> Floats:
         if self.power is None:
@@ -128,12 +123,8 @@ def events_shorten(margin: Margin) -> bool:
     return margin.name == "auto"
 
 
-def _shortening(sample: Sample, ranked: Ranked, theta: Floats) -> Floats:
-    """The power, from θ in the most extreme years. It moves from the usual one as far as those can tell."""
-    rare, years = (
-        annual_index(ranked, ranked, sample.steps, sample.status, _RARE_YEARS),
-        _RARE_YEARS * sample.steps.count / sample.steps.per_year,
-    )
+def _shortening(theta: Floats, rare: Floats, years: Floats) -> Floats:
+    """The power, from θ in some `rare` years. It moves from the usual one as far as those can tell."""
     lever = np.log(np.log1p(-0.5) / np.log1p(-_RARE_YEARS))
     precision = years * (1 - theta) * (lever * _POWER_SPREAD) ** 2
     seen, usual = np.where(theta < 1, (1 / rare - 1) / (1 / theta - 1), 0), np.exp(-lever * _USUAL_POWER)
@@ -173,19 +164,34 @@ def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
 
 
 @kernel
-def _knots(ranked: Ranked, anchor_level: Floats, anchor_chance: Floats) -> tuple[Floats, Floats]:
-    levels, chances = np.full((anchor_level.size, KNOTS), np.nan), np.full((anchor_level.size, KNOTS), np.nan)
-    for cell in range(anchor_level.size):
-        n, depth, top = ranked.count[cell], ranked.depth[cell], ranked.top[cell]
-        if depth == 0 or not 0 < anchor_chance[cell] <= 1:
-            continue
-        level, chance = levels[cell], chances[cell]
-        level[0], chance[0] = anchor_level[cell], anchor_chance[cell]
-        first = min(1.5 * chance[0], 0.5 * (1 + chance[0]))
-        for j in range(1, KNOTS):
-            position = min(int(n * first ** (1 - (j - 1) / (KNOTS - 2))), depth - 1)
-            share = count_above(top, depth, top[position]) / n
-            # A knot that would not keep the curve strictly monotone repeats the one before.
-            usable = top[position] < level[j - 1] and share > chance[j - 1]
-            level[j], chance[j] = (top[position], share) if usable else (level[j - 1], chance[j - 1])
+def _events(steps: Floats, theta: Floats, power: Floats) -> Floats:
+    """The rates λ of events that have so many steps a year, where θ depends on λ."""
+    rates = np.empty(steps.shape)
+    for cell in range(len(steps)):
+        for j in range(steps.shape[1]):
+            rate = steps[cell, j] * theta[cell]
+            for _ in range(8 if 0 < rate < np.inf else 0):
+                extra = (1 / theta[cell] - 1) * math.exp(power[cell] * math.log(rate / _MEASURED_RATE))
+                # Newton's method in λ, on a curve that is nearly straight.
+                change = (steps[cell, j] / rate - 1 - extra) / (1 + extra * (1 + power[cell]))
+                rate += rate * change
+                if not abs(change) > 1e-6:
+                    break
+            rates[cell, j] = rate
+    return rates
+
+
+def _knots(ranks: YearRanks, level: Floats, chance: Floats) -> tuple[Floats, Floats]:
+    """From the anchor's level and chance, each (batch, 1)."""
+    n, known = ranks.count[:, None], (ranks.depth > 0) & (chance > 0) & (chance <= 1)
+    first = np.minimum(1.5 * chance, 0.5 * (1 + chance))
+    positions = np.minimum(n * first ** (1 - np.arange(KNOTS - 1) / (KNOTS - 2)), ranks.depth - 1)
+    groups = ranks.groups(np.where(known, positions, 0).astype(np.int64))
+    levels, chances = ranks.level(groups), groups.start / n
+    # A knot that would not keep the curve monotone repeats the anchor.
+    usable = (levels < level) & (chances > chance)
+    levels, chances = (
+        np.where(known, np.hstack([anchor, np.where(usable, found, anchor)]), np.nan)
+        for anchor, found in ((level, levels), (chance, chances))
+    )
     return levels, chances

@@ -6,7 +6,7 @@ import numpy as np
 
 from xext_failure.estimators.joint.events.kendall import kendall_probability
 from xext_failure.estimators.joint.model import PairModel
-from xext_failure.estimators.joint.years import JointYears
+from xext_failure.estimators.joint.shared_years import shared_year
 from xext_failure.estimators.margins.marginal import TargetKind, level_and_chance
 from xext_failure.estimators.margins.method import period_of_rate
 from xext_failure.series.batches import Arrays
@@ -47,10 +47,12 @@ class Failure:
         shared = rate * _overlap(p1, p2_window, both)
         if model.years is not None:
             shared = np.where(
-                model.per_year < 1.5, shared, _with_shared_years(model.years, shared, rate_x, rate_y)
+                model.per_year < 1.5, shared, _with_shared_years(model.years.decay, shared, rate_x, rate_y)
             )
         either_rate = np.fmax(rate_x + rate_y - shared, np.maximum(rate_x, rate_y))
         theta = rate / (-np.log1p(-both) * model.per_year)
+        if not (known := np.isfinite(theta)).all():
+            theta = np.where(known, theta, model.theta if model.years is None else model.years.theta(p1, p2))
         found |= {
             "probability_x": p1,
             "level_x": self.signs[0] * level_x,
@@ -59,7 +61,7 @@ class Failure:
             "return_period_y": period_of_rate(rate_y),
             "exceedances_per_year": model.per_year * both,
             "joint_return_period": period_of_rate(rate),
-            "extremal_index": np.where(np.isfinite(theta), theta, model.theta),
+            "extremal_index": theta,
             "amplification": both / p1 / p2_window,
             "probability_y_given_x": both / p1,
             "probability_or": either,
@@ -78,8 +80,8 @@ def _overlap(p1: Floats, p2: Floats, both: Floats) -> Floats:
     return np.where(both > 0, np.maximum(ratio, -1), 0)
 
 
-def _with_shared_years(years: JointYears, shared: Floats, rate_x: Floats, rate_y: Floats) -> Floats:
+def _with_shared_years(decay: Floats, shared: Floats, rate_x: Floats, rate_y: Floats) -> Floats:
     """Allow for x and y failing in the same years, or in different ones, beyond what shared steps explain."""
     x, y = -np.expm1(-rate_x), -np.expm1(-rate_y)
-    of_years = np.log1p(np.maximum((years.shared_year(x, y) - x * y) / ((1 - x) * (1 - y)), -1))
+    of_years = np.log1p(np.maximum((shared_year(decay, x, y) - x * y) / ((1 - x) * (1 - y)), -1))
     return np.where(of_years > 0, np.maximum(shared, of_years), shared + of_years)

@@ -12,7 +12,7 @@ _LOG_2 = np.log(2.0)
 
 
 @kernel
-def anchor(logs: Floats, counts: Floats, blur: Floats, run_length: Floats) -> Singles:
+def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> Singles:
     """Tables that keep falling. Along each diagonal, the last correction carries on outwards.
 
     A correction is observed over expected, shrunk towards the one at the next node in.

@@ -18,8 +18,8 @@ _TOP_SCORE, _OFFSET = 8, 0.25
 _TIE_NODES = slice(FIRST_NODE, 9)
 
 _ROW, _COLUMN = np.mgrid[1:NODES, 1:NODES]
-_LOG_BOUND = -np.log(2) * np.maximum(_ROW, _COLUMN)
-_LOG_SPAN = np.log(2) * np.minimum(_ROW, _COLUMN)  # from the bound down to independence
+_LOG_BOUND = (-np.log(2) * np.maximum(_ROW, _COLUMN)).astype(np.float32)
+_LOG_SPAN = (np.log(2) * np.minimum(_ROW, _COLUMN)).astype(np.float32)  # from the bound down to independence
 
 
 def _is_read(i: int, j: int) -> bool:
@@ -30,9 +30,24 @@ def _is_read(i: int, j: int) -> bool:
     return apart % 2 == 0 and rarer <= 14 and (i % 2 == 0 or apart <= 4)
 
 
-_I, _J = np.array(
-    [(i, j) for i in range(FIRST_NODE, NODES) for j in range(FIRST_NODE, NODES) if _is_read(i, j)]
-).T
+_READ = [(i, j) for i in range(FIRST_NODE, NODES) for j in range(FIRST_NODE, NODES) if _is_read(i, j)]
+_NEAR = [(i, j) for i, j in _READ if abs(i - j) <= 2]
+_I, _J = np.array(_READ).T
+_IS_NEAR = np.flatnonzero(np.abs(_I - _J) <= 2)
+_SHARES = SHARES.astype(np.float32)
+_BOUND, _INDEPENDENT, _LENGTHS = (
+    _SHARES[np.maximum(_I, _J)],
+    _SHARES[_I] * _SHARES[_J],
+    _SHARES[FIRST_NODE:21:2],
+)
+_COUNTED = len(_READ) + len(_NEAR)
+# The order of the features that swaps the two variables.
+_SWAPPED = np.r_[
+    [_READ.index((j, i)) for i, j in _READ],
+    [len(_READ) + _NEAR.index((j, i)) for i, j in _NEAR],
+    _COUNTED : _COUNTED + _LENGTHS.size + 2,
+    [-1, -2],
+]
 
 
 class Network(NamedTuple):
@@ -45,7 +60,7 @@ class Network(NamedTuple):
 @cache
 def network() -> Network:
     with resources.files(__package__).joinpath("network.npz").open("rb") as file, np.load(file) as stored:
-        return Network(*(stored[name].astype(np.float32) for name in Network._fields))
+        return Network(*(stored[name].astype(np.float32, order="C") for name in Network._fields))
 
 
 def to_score(logs: Floats) -> Floats:
@@ -56,7 +71,7 @@ def to_score(logs: Floats) -> Floats:
     return np.log(np.clip((_LOG_BOUND - logs) / _LOG_SPAN, 0, _TOP_SCORE) + _OFFSET)
 
 
-def from_score(scores: Singles) -> Floats:
+def from_score(scores: Singles) -> Singles:
     return _LOG_BOUND - _LOG_SPAN * np.clip(np.exp(scores) - _OFFSET, 0, _TOP_SCORE)
 
 
@@ -72,16 +87,17 @@ def strength(counts: Counts) -> Floats:
 def features(counts: Counts) -> Singles:
     """Each count against independence and against the bound, and how much the record can tell."""
     steps, run_length = counts.table[:, 0, :1], counts.run_length[:, None]
-    read = np.minimum(steps, LONGEST)
-    runs = read / run_length
-    joint, bound = counts.table[:, _I, _J] / steps * runs, SHARES[np.maximum(_I, _J)]
-    seen = read * bound >= 1
+    read = np.minimum(steps, LONGEST).astype(np.float32)
+    runs = (read / run_length).astype(np.float32)
+    joint = counts.table.reshape(len(steps), -1).take(NODES * _I + _J, axis=1).astype(np.float32)
+    joint *= (runs / steps).astype(np.float32)
+    seen = read * _BOUND >= 1
     # Coarse rounding blurs every node a little, and a mass point blurs the first few wholly.
     tied = np.maximum(counts.blur[:, :, _TIE_NODES] - 0.3, 0) * (steps * SHARES[_TIE_NODES] >= 8)[:, None]
     columns = (
-        seen * np.log((joint + 0.5) / (runs * SHARES[_I] * SHARES[_J] + 0.5)) / 3,
-        (seen * 2 * joint / (runs * bound + 2))[:, np.abs(_I - _J) <= 2],
-        1 / np.sqrt(1 + runs * SHARES[FIRST_NODE:21:2]),
+        seen * np.log((joint + 0.5) / (runs * _INDEPENDENT + 0.5)) / 3,
+        (seen * 2 * joint / (runs * _BOUND + 2)).take(_IS_NEAR, axis=1),
+        1 / np.sqrt(1 + runs * _LENGTHS),
         np.log(runs) / 4 - 2,
         np.log(np.minimum(run_length, 30)),
         tied.sum(axis=2),
@@ -92,38 +108,42 @@ def features(counts: Counts) -> Singles:
 @kernel
 def _dense(inputs: Singles, weights: Singles) -> Singles:
     """inputs @ weights + bias. BLAS would round a cell's sums differently in batches of different sizes."""
-    result = np.empty((inputs.shape[0], weights.shape[1]), np.float32)
-    for cell in range(inputs.shape[0]):
-        total, bias = result[cell], weights[inputs.shape[1]]
-        for k in range(total.size):
-            total[k] = bias[k]
-        for row in range(inputs.shape[1]):
-            factor, terms = inputs[cell, row], weights[row]
-            if factor != 0:
-                for k in range(total.size):
-                    total[k] += factor * terms[k]
+    size, (rows, width) = len(inputs), weights.shape
+    result = np.empty((size, width), np.float32)
+    factors, used = np.empty(rows + 3, np.float32), np.empty(rows + 3, np.int64)
+    for cell in range(size):
+        count = 0
+        for row in range(rows + 3):  # half of the inputs are 0. The bias is last, and pads them to fours
+            factors[count] = inputs[cell, row] if row < rows - 1 else row == rows - 1
+            used[count] = min(row, rows - 1)
+            count += (factors[count] != 0) | (row >= rows)
+        total = result[cell]
+        for k in range(width):
+            total[k] = 0
+        for i in range(0, count - 3, 4):
+            a, b, c, d = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+            p, q, r, s = weights[used[i]], weights[used[i + 1]], weights[used[i + 2]], weights[used[i + 3]]
+            for k in range(width):
+                total[k] += (a * p[k] + b * q[k]) + (c * r[k] + d * s[k])
     return result
 
 
-def _scores(counts: Counts, deviate: Floats | None) -> Singles:
-    entry, hidden, last, patterns = network()
-    state = _dense(np.ascontiguousarray(features(counts)), entry)
-    for layer in hidden:
-        state += _dense(np.maximum(state, 0), layer)
-    median, low, high = np.split(_dense(np.maximum(state, 0), last), len(QUANTILES), axis=1)
-    if deviate is not None:
-        part = deviate[:, None] / 1.96
-        median = median + np.abs(part) * (np.where(part > 0, low, high) - median)
-    return _dense(np.ascontiguousarray(median, np.float32), patterns).reshape(-1, NODES - 1, NODES - 1)
-
-
-def posterior(counts: Counts, deviate: Floats | None = None) -> Floats:
+def posterior(counts: Counts, deviate: Floats | None = None) -> Singles:
     """(batch, node, node) log probabilities: the median, or the quantile at each standard normal `deviate`.
 
     The pair is read both ways round, so that swapping its variables changes no bit.
     """
-    scores = _scores(counts, deviate) + _scores(counts.swapped(), deviate).transpose(0, 2, 1)
-    logs = np.empty((len(scores), NODES, NODES))
+    entry, hidden, last, patterns = network()
+    size, given = len(counts.table), features(counts)
+    state = _dense(np.concatenate([given, given.take(_SWAPPED, axis=1)]), entry)
+    for layer in hidden:
+        state += _dense(np.maximum(state, 0), layer)
+    median, low, high = np.split(_dense(np.maximum(state, 0), last), len(QUANTILES), axis=1)
+    if deviate is not None:
+        part = np.tile(deviate / 1.96, 2).astype(np.float32)[:, None]
+        median = median + np.abs(part) * (np.where(part > 0, low, high) - median)
+    scores = _dense(np.ascontiguousarray(median), patterns).reshape(2, size, NODES - 1, NODES - 1)
+    logs = np.empty((size, NODES, NODES), np.float32)
     logs[:, 0] = logs[:, :, 0] = np.log(SHARES)
-    logs[:, 1:, 1:] = from_score(scores / 2)
+    logs[:, 1:, 1:] = from_score((scores[0] + scores[1].transpose(0, 2, 1)) / 2)
     return logs

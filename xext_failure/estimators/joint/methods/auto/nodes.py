@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
+from xext_failure.series.year_ranks import HALVINGS
 
-NODES = 27
+NODES = HALVINGS
 FIRST_NODE = 2  # the fit sees each variable's top quarter
 SHARES = 2.0 ** -np.arange(NODES)
 _LAST = NODES - 1

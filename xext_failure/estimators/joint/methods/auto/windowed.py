@@ -4,10 +4,13 @@ One extreme y makes w windows extreme, so the pair is far more lopsided than any
 probability multiplied by w it is balanced again, like a record of n / w steps, and that is what gets fitted.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, Counts
-from xext_failure.series.compile import Floats
+from xext_failure.series.compile import Floats, Singles
 
 _EVENNESS = 0.84  # stop short of even: the prior has lopsided pairs, but none above the upper bound
 _NODES = np.arange(NODES)
@@ -19,7 +22,7 @@ def imbalance(widening: Floats) -> Floats:
     return np.log2(np.fmax(_EVENNESS * widening, 1))
 
 
-def _rows(table: Floats, near: Floats, part: Floats) -> Floats:
+def _rows(table: NDArray[Any], near: NDArray[Any], part: Floats) -> Floats:
     """Each cell's rows `near`, moved `part` of the way to the next."""
     cells = np.arange(len(table))[:, None]
     first, second = (table[cells, np.minimum(near + k, NODES - 1).astype(np.int64)] for k in (0, 1))
@@ -36,9 +39,9 @@ def balanced(counts: Counts, nodes: Floats) -> Counts:
     return Counts(table, blur, counts.run_length)
 
 
-def unbalanced(logs: Floats, nodes: Floats) -> Floats:
+def unbalanced(logs: Singles, nodes: Floats) -> Singles:
     """Move x's nodes back out. Those too frequent to have been fitted lie on a line to the margin."""
     node = np.maximum(_NODES - nodes, FIRST_NODE)
     moved = _rows(logs, np.floor(node), node % 1) - _LOG_2 * nodes[..., None]
     to_margin = np.maximum(1 - _NODES / (nodes + FIRST_NODE), 0)[..., None]
-    return moved + to_margin * (-_LOG_2 * _NODES - moved)
+    return (moved + to_margin * (-_LOG_2 * _NODES - moved)).astype(np.float32, order="C")

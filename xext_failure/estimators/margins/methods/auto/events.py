@@ -66,30 +66,21 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 @helper
 def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: Ints) -> Ints:
     """The rows among the top k that top all others within reach, or are the first of their equals."""
-    n, out = place.size, np.uint32(k)
-    for row in range(n):
-        left[row] = place[row]
+    n, near = place.size, np.uint64(_NEAR)
     # The nearest steps beat most rows, and whole vectors of them can be compared at once.
-    for apart in range(1, min(reach, _NEAR) + 1):
-        early, late, start, end, left_late = (
-            place[: n - apart],
-            place[apart:],
-            slot[:n],
-            slot[apart:n],
-            left[apart:],
-        )
-        for i in range(late.size):
-            beaten = (late[i] < early[i]) & (np.int32(end[i] - start[i]) <= np.int32(reach))
-            left[i] = out if beaten else left[i]
-        for i in range(late.size):
-            beaten = (early[i] <= late[i]) & (np.int32(end[i] - start[i]) <= np.int32(reach))
-            left_late[i] = out if beaten else left_late[i]
+    one, two, three, span = np.uint64(1), np.uint64(2), np.uint64(3), np.int32(min(reach, _NEAR))
+    for row in range(min(_NEAR, n)):
+        left[row], left[n - 1 - row] = place[row], place[n - 1 - row]
+    for i in range(near, np.uint64(max(n - _NEAR, 0))):
+        own, early, late, beaten = place[i], np.int32(slot[i] - span), np.int32(slot[i] + span), False
+        for apart in (one, two, three, near):
+            beaten |= (place[i - apart] <= own) & (slot[i - apart] >= early)
+            beaten |= (place[i + apart] < own) & (slot[i + apart] <= late)
+        left[i] = own | np.uint32(beaten) << np.uint32(31)
     rows, kept = rows_in_top(left[:n], k, room), 0
-    if reach <= _NEAR:
-        return rows
     for row in rows:
         own, beaten = place[row], False
-        for apart in range(_NEAR + 1, reach + 1):
+        for apart in range(_NEAR + 1 if _NEAR <= row < n - _NEAR else 1, reach + 1):
             before, after = max(row - apart, 0), min(row + apart, n - 1)
             beaten = (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
             beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)

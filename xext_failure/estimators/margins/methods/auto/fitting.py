@@ -10,7 +10,7 @@ from xext_failure.estimators.margins.methods.auto import curve, spacings
 from xext_failure.estimators.margins.methods.auto.events import Events, events_of
 from xext_failure.estimators.margins.methods.auto.spacings import PRIORS, SHAPE_STEP, SHAPES, Spacings
 from xext_failure.series.compile import Floats
-from xext_failure.series.ranking import quantile
+from xext_failure.series.ranking import exceedances, quantile
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
@@ -91,7 +91,7 @@ def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
         "n_clusters": found.n_clusters,
         "neg_log_likelihood": (found.gaps * (np.log(slopes) + found.slope / slopes)).sum(axis=1),
         "n_years": found.n_years,
-        "obs_per_year": sample.steps.per_year,
+        "obs_per_year": sample.per_year,
     }
     # Nothing reads a replicate's count of steps, and counting them would cost more than its fit.
     steps = found.n_clusters if uniform is not None else _steps_above(sample, variable, found.threshold)
@@ -121,8 +121,8 @@ def _moments(log_density: Floats) -> tuple[Floats, Floats]:
 
 
 def _steps_above(sample: Sample, variable: int, level: Floats) -> Floats:
-    values, count = sample.values(variable), sample.steps.count
-    above = values > level[:, None]
-    if (count < values.shape[1]).any():
-        above &= np.arange(values.shape[1]) < count[:, None]
-    return np.bitwise_count(np.packbits(above, axis=1)).sum(axis=1, dtype=np.float64)
+    ranked = sample.ranked(variable)
+    found = exceedances(ranked, level) * 1.0
+    for cell in np.flatnonzero((found == ranked.depth) & (found > 0)):  # the level is under the ranked steps
+        found[cell] = np.count_nonzero(sample.values(variable)[cell, : ranked.count[cell]] > level[cell])
+    return found

@@ -1,0 +1,35 @@
+"""How often two variables fail in the same year, if not at the same step."""
+
+import numpy as np
+
+from xext_failure.series.compile import Floats
+from xext_failure.series.year_ranks import NO_PEAK, YearRanks, mid_ranks, over_years
+
+_FULL_YEAR = 0.7  # of the longest
+
+
+def year_decay(x: YearRanks, y: YearRanks) -> Floats:
+    """(batch, 1): both pass their 1/T levels in one year with the probability T^-decay.
+
+    It is Pickands' estimator on the ranks of the annual extremes: 1 if they go together, 2 if independent.
+    """
+    full = x.lengths >= _FULL_YEAR * x.lengths.max(axis=1, keepdims=True)
+    years = full.sum(axis=1, keepdims=True)
+    ranks = [mid_ranks(np.where(full, one.peaks, NO_PEAK + 1)) for one in (x, y)]
+    first, second = (np.log((years + 1) / one) * full for one in ranks)
+    least, each = over_years(np.minimum(first, second)), over_years(first + second) / 2
+    # Scaled so that independent years give 2 in a short record too: then the scores are paired by lot.
+    by_lot = over_years(first * (ranks[0] - 0.5) + second * (ranks[1] - 0.5)) / years
+    dependence = 2 - 2 ** (np.log(each / least) / np.log(each / by_lot))
+    dependence[~np.isfinite(dependence)] = 0
+    # Shrink by its variance, which is 2 / years under independence and nothing for identical ranks.
+    noise = 2 / years * np.minimum(1 - dependence, 1)
+    return 2 - dependence**3 / (dependence**2 + noise)
+
+
+def shared_year(decay: Floats, x: Floats, y: Floats) -> Floats:
+    """The probability that a year has both, if it has each with these: an inverted logistic copula."""
+    power, rarer = 1 / np.log2(np.maximum(decay, 1 + 1e-9)), np.minimum(x, y)
+    a, b = -np.log(rarer), -np.log(np.maximum(x, y))
+    both = np.exp(-a * (1 + (b / a) ** power) ** (1 / power))
+    return np.where(np.isnan(both), rarer, both)
