@@ -43,7 +43,7 @@ class Numbers:
         if name not in self._samples:
             return self._table.cells[name].dtype.kind in "fiu"
         texts = [text for text in self._samples[name] if not _MISSING.fullmatch(text)]
-        return 2 * sum(bool(re.match(r"[-+<>]?[.,]?\d", text)) for text in texts) >= len(texts)
+        return 2 * sum(bool(re.match(r"[-+<>(]?[.,]?\d", text)) for text in texts) >= len(texts)
 
     def read(self, name: str) -> NDArray[Any]:
         column = self._table.cells[name]

@@ -160,7 +160,7 @@ def _body(lines: list[str], start: int, delimiter: str, name: str) -> pd.DataFra
     is_filled = np.zeros(len(cells), bool)
     for column in cells:
         codes, texts = pd.factorize(cells[column].to_numpy(), use_na_sentinel=False)
-        tidy = [_unwrapped(text.strip()) if isinstance(text, str) else "" for text in texts]
+        tidy = [_unwrapped(" ".join(text.split())) if isinstance(text, str) else "" for text in texts]
         is_filled |= np.array(tidy, object).astype(bool)[codes]
         if tidy != texts.tolist():
             cells[column] = pd.Series(np.array(tidy, object)[codes], cells.index, dtype=object)
