@@ -55,6 +55,18 @@ def test_another_order(layout, index, tmp_path):
     assert_matched(index(field.isel(order)), index(field), tmp_path)
 
 
+def test_axes_that_are_stored_as_data(tmp_path):
+    field = field_on(
+        {"e": ("site", [0.0, 0, 5, 9], {"axis": "X"}), "n": ("site", [0.0, 4, 4, 1], {"axis": "Y"})}
+    )
+    parts = {"u": field, "v": field.isel(SHUFFLED)}
+    files = save(
+        tmp_path, *(one.expand_dims(TIME).rename(name).reset_coords() for name, one in parts.items())
+    )
+    opened = xf.open_dataset(files)
+    np.testing.assert_array_equal(opened.u, opened.v)
+
+
 def test_labels_in_another_form(tmp_path):
     role = {"cf_role": "timeseries_id"}
     field = field_on({"name": ("site", list("dacb"), role)})

@@ -167,6 +167,12 @@ def test_other_local_midnights_are_reported(hours, tmp_path):
             call()
 
 
+def test_midnights_in_new_zealand_are_reported(tmp_path):
+    x = dated(DAYS.tz_localize("Pacific/Auckland").tz_convert(None))
+    with pytest.warns(UserWarning, match="stamped at 11:00.*time zone"):
+        xf.open_dataset(save(tmp_path, x, dated(DAYS, variable="y")))
+
+
 @pytest.mark.parametrize(
     ("per_year", "decimals"), [(365.25, 9), (365, 4), (360, 9), (12, 2), (4, 3), (1461, 9), (52, 4)]
 )

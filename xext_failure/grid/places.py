@@ -137,9 +137,8 @@ def places_stored_as_data(data: xr.Dataset) -> list[Hashable]:
         if is_station_name(name, values) or (values.ndim == 1 and values.dtype.kind in "OSUT"):
             return True
         attrs = values.attrs if has_both else {**values.attrs, "units": None}
-        return (
-            str(attrs.get("standard_name")) in _STANDARD_NAMES or axis_role(name, attrs) in GEOGRAPHIC_ATTRS
-        )
+        is_marked = str(attrs.get("standard_name")) in _STANDARD_NAMES or str(attrs.get("axis")) in _AXES
+        return is_marked or axis_role(name, attrs) in GEOGRAPHIC_ATTRS
 
     return [name for name, values in variables.items() if is_place(name, values)]
 

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
-from xext_failure.grid.options.checks import one_of
+from xext_failure.grid.options.checks import naming_unknown, one_of
 from xext_failure.grid.tidy import remembering_bounds
 from xext_failure.io.boxes import chunk_sizes, coarsen
 from xext_failure.io.finding.sources import Access, Origins, sources_of
@@ -30,6 +30,7 @@ _CHUNK_BYTES = 128 * 2**20
 _OVERLAP_CHECK_BYTES = 16 * 2**20
 
 
+@naming_unknown
 def open_dataset(
     paths: Origins,
     *,

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from xext_failure.grid.failures import warn_if_all_failed
+from xext_failure.grid.options.checks import naming_unknown
 from xext_failure.io.archive import Archive, Join
 from xext_failure.io.finding.paths import PathLike
 from xext_failure.io.finding.sources import Access, Origins, listed, local_files, sources_of
@@ -28,6 +29,7 @@ from xext_failure.runner.workers import hired
 _MANY_FILES = 200
 
 
+@naming_unknown
 def run(
     paths: Origins | xr.Dataset | Mapping[str, Origins | xr.Dataset],
     analysis: Analysis,

@@ -1,10 +1,12 @@
 """The options that calls share, and the checks that refuse a wrong one."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import wraps
+from inspect import signature
 from numbers import Integral, Real
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -19,6 +21,7 @@ Window = str | int | tuple[str | int, str | int] | None
 Thresholds = PerCell | str | Sequence[PerCell | str] | None
 IntervalForm = Literal["percentile", "normal", "delta", "profile"] | bool | None
 Choice = TypeVar("Choice")
+Arguments = ParamSpec("Arguments")
 
 
 def given(options: Mapping[str, Any], **spelt_out: Any) -> dict[str, Any]:
@@ -34,6 +37,17 @@ def refuse_unknown(names: Iterable[str], known: Collection[str], call: str) -> N
         if name not in known:
             nearest = "".join(f"; did you mean {one!r}?" for one in get_close_matches(name, known, 1, 0.5))
             raise TypeError(f"{call} has no option {name!r}{nearest or '.'} It takes {', '.join(known)}")
+
+
+def naming_unknown(call: Callable[Arguments, Choice]) -> Callable[Arguments, Choice]:
+    """Answer a misspelt keyword with the nearest known one."""
+
+    @wraps(call)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Choice:
+        refuse_unknown(kwargs, signature(call).parameters, call.__name__)
+        return call(*args, **kwargs)
+
+    return checked
 
 
 def refuse(options: Mapping[str, Any], names: Collection[str], reason: str) -> None:

@@ -112,6 +112,9 @@ def warn_of_late_stamps(axes: Sequence[Stamps], names: Sequence[str], step: Step
 def _may_be_local_midnights(stamps: Stamps, step: Step) -> bool:
     clock = stamps.seconds % DAY
     is_late = (clock > DAY / 2) & (clock % 900 == 0)
+    # New Zealand's midnight comes at noon in UTC, and an hour earlier in its summer.
+    if distinct(clock).tolist() == [11 * 3600, 12 * 3600] and (clock[stamps.month == 1] < DAY / 2).all():
+        is_late[:] = True
     if step.months:
         tomorrow = replace(stamps, month=stamps.month + (stamps.day >= 28))
         is_late &= number_steps(tomorrow, step) != number_steps(stamps, step)

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xext_failure.grid.missing import without_invalid
+from xext_failure.grid.options.checks import naming_unknown
 from xext_failure.grid.tidy import tidy
 from xext_failure.grid.time.decoding import decode
 from xext_failure.grid.time.placing import on_local_days, placed_by_bounds
@@ -21,6 +22,7 @@ from xext_failure.io.prepare.steps import Group, carry_out
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
+@naming_unknown
 def prepare(
     dataset: Labelled,
     *,

@@ -1,4 +1,4 @@
-"""Variables that are computed value by value: by a formula, or by blanking undeclared fills."""
+"""Variables that a formula computes, value by value."""
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid import unit_algebra
 from xext_failure.io.boxes import Box, BoxReader, Edges, shape_of
 from xext_failure.io.prepare.arrays import Field, Stored, effort_of, floating
 from xext_failure.io.prepare.formula import Formula
-
-_NEGATIVE_FILLS = (-99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -32767, -32768)
-_POSITIVE_FILLS = (999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
-_HUGE = 1e19
 
 
 @dataclass(frozen=True)
@@ -103,20 +98,3 @@ def derived(
         return _computed(function, ordered, attrs)
     result = xr.apply_ufunc(function, *ordered, dask="parallelized")
     return xr.Variable(result.dims, result.data, attrs)
-
-
-def without_fills(field: Field) -> Field:
-    """Blank the usual undeclared fills, which could not be recognised once they had entered a sum."""
-    is_pressure = unit_algebra.parse(field.attrs.get("units")) in ({"Pa": 1}, {"hPa": 1})
-    fills = _NEGATIVE_FILLS if is_pressure else _NEGATIVE_FILLS + _POSITIVE_FILLS
-    return _computed(partial(_blanked, fills), [field], field.attrs)
-
-
-def _blanked(fills: tuple[float, ...], values: NDArray[Any]) -> NDArray[Any]:
-    if values.size == 0:
-        return values
-    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    suspects = [fill for fill in np.array(fills, values.dtype) if low <= fill <= high]
-    if not suspects and not max(-low, high) > _HUGE:
-        return values
-    return np.where(np.isin(values, suspects) | (np.abs(values) > _HUGE), np.nan, values)

@@ -1,5 +1,6 @@
 """Decides which steps of a variable count to which interval, and what the result is called."""
 
+import re
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from xext_failure.io.prepare.stamps import is_ecmwf_total
 _METHODS = {"sum": "sum", "mean": "mean", "max": "maximum", "min": "minimum"}
 _MAX_MISSING = 0.1  # for a mean or an extreme. A sum needs every step, since one storm may be most of it.
 _AMOUNTS: list[Any] = [None, *map(unit_algebra.parse, ("m", "mm", "in", "kg m-2", "J m-2"))]
+_PRECIPITATION = re.compile(r"^(pr|prcp|apcp)\b|precip|(?<![a-z])rain", re.IGNORECASE)
 _OUTDATED = ("valid_range", "valid_min", "valid_max", "actual_range")
 
 
@@ -71,8 +73,14 @@ def resampled(
                 f"{name} mostly has steps of {axis.step}, but finer ones in part, so its {how} would be "
                 "wrong: resample each part of the record by itself"
             )
-    is_unchecked = how == "sum" and not is_total
-    if is_unchecked and not rate:
+    # Snow or a reservoir may also rise for months, but nobody sums those.
+    may_run = (
+        how == "sum"
+        or is_ecmwf_total(name, attrs)
+        or _PRECIPITATION.search(f"{name} {attrs.get('standard_name')}")
+    )
+    is_suspect = may_run and not is_total and unit_algebra.parse(attrs.get("units")) in _AMOUNTS
+    if how == "sum" and not is_total and not rate:
         _warn_of_sampled_totals(name, attrs, axis)
     reduction = Reduction(
         how,
@@ -82,7 +90,7 @@ def resampled(
         weights,
         factor,
         max_missing if max_missing is not None else _MAX_MISSING * (how != "sum"),
-        str(name) if is_unchecked and unit_algebra.parse(attrs.get("units")) in _AMOUNTS else None,
+        str(name) if is_suspect else None,
     )
     method = f"time: {_METHODS[how]} (interval: {axis.step})"
     stale = dict.fromkeys(key for key in attrs if key in _OUTDATED or key.startswith("GRIB_"))

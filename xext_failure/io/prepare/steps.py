@@ -10,7 +10,8 @@ import xarray as xr
 from xext_failure.grid.time.stamps import DAY
 from xext_failure.io.prepare.arrays import Field, Positions, picked
 from xext_failure.io.prepare.axis import Axis
-from xext_failure.io.prepare.derived import derived, without_fills
+from xext_failure.io.prepare.derived import derived
+from xext_failure.io.prepare.fills import without_fills
 from xext_failure.io.prepare.intervals import Rule
 from xext_failure.io.prepare.period import Period
 from xext_failure.io.prepare.recipe import Recipe

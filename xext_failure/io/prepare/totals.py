@@ -132,6 +132,6 @@ def refuse_running_totals(name: str, values: NDArray[Any]) -> None:
     is_irregular = rises.size >= _CONVINCING and np.unique(np.rint(rises / noise)).size >= 30
     if is_irregular and falls < min(0.6 * rises.size, 0.2 * held) and not (values < -noise).any():
         raise ValueError(
-            f"{name} seldom falls, so it is a running total, and its sum would be far too large: "
+            f"{name} seldom falls, so it is a running total, and not the amount of each step: "
             f"add deaccumulate={name!r}"
         )
