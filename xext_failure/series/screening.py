@@ -134,12 +134,12 @@ def is_running_total(x: Floats, slot: Ints, spread: float) -> bool:
             flats += size > noise
         else:
             first_change = first_change or step
-            beat = 1 if beat == 1 else math.gcd(beat, step - first_change)
+            beat = beat if beat == 1 else np.int64(math.gcd(beat, step - first_change))
             if size > mark:
                 rises += 1
             else:
                 first_fall = first_fall or step
-                period = 1 if period == 1 else math.gcd(period, step - first_fall)
+                period = period if period == 1 else np.int64(math.gcd(period, step - first_fall))
                 falls, resets, amounts = falls + 1, resets + (size < mark / 2), amounts + (size > noise)
                 if falls == _ENOUGH_FALLS:
                     break
