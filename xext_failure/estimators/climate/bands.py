@@ -1,6 +1,5 @@
-"""The trend of an upper tail, from two bands of its values.
+"""Two bands of an upper tail, and the trend that their yearly means show.
 
-The trend is the one that, once taken out, leaves the yearly mean of each band unrelated to the covariates.
 A band's mean clips the values to the band, so it is as robust as a quantile, and smooth in spite of ties.
 """
 
@@ -10,30 +9,49 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from xext_failure.estimators.climate.moves import Move, Trend, move_years
-from xext_failure.estimators.climate.years import Years, annual_means
+from xext_failure.estimators.climate.moves import Move, Trend
+from xext_failure.estimators.climate.years import Years
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import quantile
 from xext_failure.series.sample import Sample
-from xext_failure.series.status import FAILURES, NO_CONVERGENCE, OUTSIDE_ASSUMPTIONS, TOO_FEW_EXTREMES
+from xext_failure.series.status import FAILURES, TOO_FEW_EXTREMES
 
 _PILE, _FEWEST_PILED = 0.05, 5  # the share and number of the steps that make the least value a floor
-_ROUNDS, _STEPS = 2, 3  # of placing the bands, and of scoring in each round
-_LONGEST_STEP = 0.3  # of the log scale, for a standard deviation of a covariate
-# The prior of the scale's trend, beyond what the tail's bend implies. Mostly it is a small part of the shift,
-# measured in the distance between the bands. Sometimes it is up to this much for a covariate's deviation.
-_PART_OF_SHIFT, _FREE_SPREAD, _FREE_WEIGHT = 0.1, 0.06, 0.25
 _STEPS_FOR_A_BEND = 100  # with this many, the tail's bend is half believed
 
 # Under `radius=`: the neighbours' weight, their `Score.evidence`, and the gain, each (batch, 2, covariate).
 Loans = Floats | None
 
 
+class Outline(NamedTuple):
+    """What a trend must know of a series' ends. Each is NaN where there is no such pile of ties."""
+
+    floor: Floats  # such as the rain of a dry day
+    ceiling: Floats  # such as a month without rain, in a lower tail
+    mean: Floats
+    shares: Floats  # (batch, 3): of the steps above each edge of the bands
+
+    @classmethod
+    def of(cls, values: Floats, steps: Steps, status: Ints) -> "Outline":
+        floor, greatest, mean, at_least, at_greatest = _piles(values, steps.count, status)
+        shares = _shares(steps, np.where(np.isnan(floor), 1, 0.8 * (1 - at_least)))
+        piled = at_greatest * steps.count > np.maximum(_FEWEST_PILED, shares[:, 2] * steps.count)
+        return cls(floor, np.where(piled, greatest, np.nan), mean, shares)
+
+
 class Bands(NamedTuple):
     edges: Floats  # (batch, 3): rising levels in the reference climate
     bend: Floats  # (batch,): the trend of the log scale that a unit of shift brings
     origin: Floats  # (batch,): the level that a pure scaling leaves in place; NaN if there is no such rule
+
+    @classmethod
+    def of(cls, sample: Sample, moved: Floats, shares: Floats, origin: Floats) -> "Bands":
+        """For values that have been moved to the reference climate."""
+        ranked, count = sample.rank("moved", moved, _deepest(sample.steps)), sample.steps.count
+        edges = np.stack([quantile(ranked, 1 - share) for share in shares.T], axis=1)
+        sample.flag(~(np.diff(edges) > 0), TOO_FEW_EXTREMES)
+        return cls(edges, _bend(edges, shares) * count / (count + _STEPS_FOR_A_BEND), origin)
 
 
 @dataclass(frozen=True)
@@ -59,9 +77,8 @@ class Score:
     def at(self, level: Floats, trend: Trend) -> tuple[Floats, Floats]:
         """The slopes and residuals of one level's shift."""
         height = (level - trend.pivot)[:, None]
-        return self.slopes[:, 0] + height * self.slopes[:, 1], self.residuals[:, 0] + height * self.residuals[
-            :, 1
-        ]
+        slopes, residuals = (one[:, 0] + height * one[:, 1] for one in (self.slopes, self.residuals))
+        return slopes, residuals
 
     def evidence(self, trend: Trend, bands: Bands) -> tuple[Floats, Floats]:
         """(batch, 2, covariate) slopes without units, and each year's influence on them.
@@ -83,49 +100,6 @@ class Score:
         return replace(self, slopes=np.stack([shift, log_scale], axis=1), gain=np.fmax(gain[:, 1], 1))
 
 
-def fit_trend(
-    sample: Sample, variable: int, years: Years, form: str, loans: Loans
-) -> tuple[Trend, Bands, Score]:
-    """Also gives the last score, which is the cell's own."""
-    values, steps = sample.values(variable), sample.steps
-    floor, greatest, mean, at_least, at_greatest = _piles(values, steps.count, sample.status)
-    shares = _shares(steps, np.where(np.isnan(floor), 1, 0.8 * (1 - at_least)))
-    # Ties at the top, such as months without rain in a lower tail, are a bound that no trend moves.
-    ceiling = np.where(
-        at_greatest * steps.count > np.maximum(_FEWEST_PILED, shares[:, 2] * steps.count), greatest, np.nan
-    )
-    origin = {"shift": np.full(sample.size, np.nan), "scale": np.zeros(sample.size)}.get(form, ceiling)
-    floor = np.where(np.isnan(origin), floor, np.nan)
-
-    start = years.regress(annual_means(values, steps, sample.status)[:, None])[0][:, 0]
-    trend, moved = Trend(years.centre, start, np.zeros_like(start), mean, floor), sample.scratch("moved")
-    for _ in range(_ROUNDS):
-        move_years(values, steps, trend.to(years.covariates).inverse, sample.status, moved)
-        ranked = sample.rank("moved", moved, _deepest(steps))
-        edges = np.stack([quantile(ranked, 1 - share) for share in shares.T], axis=1)
-        sample.flag(~(np.diff(edges) > 0), TOO_FEW_EXTREMES)
-        trend = trend.about(np.where(np.isnan(origin), edges[:, 0], origin))
-        bands = Bands(edges, _bend(edges, shares) * steps.count / (steps.count + _STEPS_FOR_A_BEND), origin)
-        for _ in range(_STEPS):
-            score = score_of(values, sample, years, trend, bands, trend.to(years.covariates))
-            before, trend = (
-                trend,
-                _towards(trend, settle(score.pooled(trend, bands, loans), trend, bands, form), years),
-            )
-    last_step = trend.about(edges[:, 1]).shift - before.about(edges[:, 1]).shift
-    error = np.sqrt((score.at(edges[:, 1], trend)[1] ** 2).sum(axis=1) / years.freedom)[:, None]
-    sample.flag(~(np.abs(last_step) <= error * np.sqrt(score.inflation) + 1e-9), NO_CONVERGENCE)
-    if form == "scale":  # a multiple of values of both signs would move them opposite ways
-        sample.flag(edges[:, 1] * edges[:, 2] <= 0, OUTSIDE_ASSUMPTIONS)
-    return trend, bands, score
-
-
-def keeping_floor(sample: Sample, variable: int, trend: Trend) -> Trend:
-    """A trend of the annual maxima, bent below the mean of all steps so that dry days stay dry."""
-    floor, _, mean, *_ = _piles(sample.values(variable), sample.steps.count, sample.status)
-    return replace(trend.about(mean), floor=np.where(sample.steps.per_year > 1, floor, np.nan))
-
-
 def score_of(
     values: Floats, sample: Sample, years: Years, trend: Trend, bands: Bands, move: Move | None
 ) -> Score:
@@ -143,45 +117,6 @@ def score_of(
     log_scale = (upper - lower) / width[:, None]
     slopes, residuals = years.regress(np.stack([lower - log_scale * centres[:, :1], log_scale], axis=1))
     return Score(slopes + np.stack([trend.shift, trend.log_scale], axis=1), residuals, width, years)
-
-
-def settle(score: Score, trend: Trend, bands: Bands, form: str, draw: Floats | float = 0.0) -> Trend:
-    """Bring the slopes to a pure shift or scaling, or shrink them towards what the tail's bend implies.
-
-    Each is a rule w · slopes = 0. A replicate's normal `draw` stands for the doubt about the last rule.
-    """
-    middle, scales = bands.edges[:, 1] - trend.pivot, ~np.isnan(bands.origin)
-    bend = bands.bend * (form != "shift")
-    weights = np.where(scales, [[1.0], [0.0]], [-bend, 1 - bend * middle]).T
-    departure = (weights[..., None] * score.slopes).sum(axis=1)
-    pull = (score.covariance * weights[:, None]).sum(axis=2)
-    variance = (pull * weights).sum(axis=1)[:, None]
-    if form == "auto":
-        shift = score.at(bands.edges[:, 1], trend)[0]
-        priors = _PART_OF_SHIFT * shift / score.width[:, None], _FREE_SPREAD / score.years.spread
-        departure -= np.where(
-            scales[:, None], 0, _shrunk(departure, variance * score.inflation / score.gain, priors, draw)
-        )
-    slopes = score.slopes - pull[..., None] * (departure / variance)[:, None]
-    return replace(trend, shift=slopes[:, 0] * ~scales[:, None], log_scale=slopes[:, 1] * (form != "shift"))
-
-
-def _shrunk(found: Floats, variance: Floats, spreads: tuple[Floats, Floats], draw: Floats | float) -> Floats:
-    """The posterior mean, under a mixture of two normal priors about 0."""
-    tied, free = (variance + spread**2 for spread in spreads)
-    log_odds = 0.5 * (np.log(tied / free) + found**2 * (1 / tied - 1 / free)) + special.logit(_FREE_WEIGHT)
-    weight = special.expit(log_odds)
-    kept = 1 - variance * (weight / free + (1 - weight) / tied)
-    # Resampling gives `kept` squared of the variance, and the posterior has `kept` of it.
-    return kept * found + draw * np.sqrt(kept * (1 - kept) * variance)
-
-
-def _towards(old: Trend, new: Trend, years: Years) -> Trend:
-    step = new.log_scale - old.log_scale
-    part = np.minimum(_LONGEST_STEP / np.abs(step * years.spread).max(axis=1, keepdims=True), 1)
-    return replace(
-        old, shift=old.shift + part * (new.shift - old.shift), log_scale=old.log_scale + part * step
-    )
 
 
 def _deepest(steps: Steps) -> float:
@@ -241,15 +176,11 @@ def _band_sums(values: Floats, steps: Steps, levels: Floats, status: Ints) -> Fl
                 bottom, top = levels[cell, band, year], levels[cell, band + 1, year]
                 height = inside = within = 0.0
                 for value in high[:n]:
-                    clipped, is_inside = (
-                        min(max(value, bottom), top) - bottom,
-                        (value > bottom) & (value <= top),
-                    )
-                    height, inside, within = (
-                        height + clipped,
-                        inside + is_inside,
-                        within + clipped * is_inside,
-                    )
+                    clipped = min(max(value, bottom), top) - bottom
+                    is_inside = (value > bottom) & (value <= top)
+                    height += clipped
+                    inside += is_inside
+                    within += clipped * is_inside
                 sums[cell, 0, band, year], sums[cell, 1, band, year] = height / x.size, inside / x.size
                 sums[cell, 2, band, year] = within / x.size
     return sums

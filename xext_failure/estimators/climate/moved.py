@@ -11,7 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from xext_failure.estimators.climate import bands
+from xext_failure.estimators.climate import bands, slopes
 from xext_failure.estimators.climate.annual import FAMILIES, AnnualMargin
 from xext_failure.estimators.climate.margin import ChangingMargin
 from xext_failure.estimators.climate.moves import Move, Trend, move_years
@@ -122,15 +122,15 @@ class MovedMargin(ChangingMargin):
         """The trend; and its p-value, with what the replicates need."""
         if self.name in FAMILIES:
             trend, p_value = self._by_likelihood(variable).as_trend(sample, variable)
-            return bands.keeping_floor(sample, variable, trend), {"p_value": p_value}
+            return slopes.keeping_floor(sample, variable, trend), {"p_value": p_value}
         loans = self._loans(sample, variable, parameters)
-        trend, placed, score = bands.fit_trend(sample, variable, years, self.trends[variable], loans)
+        trend, placed, score = slopes.fit_trend(sample, variable, years, self.trends[variable], loans)
         found = {"p_value": years.p_value(*score.at(placed.edges[:, 1], trend)), **placed._asdict()}
         found["evidence"], found["influence"] = score.evidence(trend, placed)
         return trend, found | {"years": years.count}
 
     def lenders(self, variable: int, label: str, suffix: str = "") -> list[Lender]:
-        slopes = [
+        trends = [
             Lender(
                 self._lender(variable, *slope),
                 f"the trend of {label}",
@@ -139,7 +139,7 @@ class MovedMargin(ChangingMargin):
             )
             for slope in np.ndindex(2, len(self.covariates))
         ]
-        return super().lenders(variable, label, suffix) + slopes * (self.name not in FAMILIES)
+        return super().lenders(variable, label, suffix) + trends * (self.name not in FAMILIES)
 
     def _lender(self, variable: int, slope: int, covariate: int) -> str:
         return f"{('shift', 'log_scale')[slope]}_{self.covariates[covariate]}_{variable}"
@@ -165,7 +165,7 @@ class MovedMargin(ChangingMargin):
         turns = 7919 * (1 + np.arange(len(self.covariates)) + len(self.covariates) * variable) ** 2
         draw = special.ndtri(np.clip(sample.uniform[:, None] * turns % 1, 1e-4, 1 - 1e-4))
         score = score.pooled(trend, placed, self._loans(sample, variable, parameters))
-        return bands.settle(score, trend, placed, self.trends[variable], draw)
+        return slopes.settle(score, trend, placed, self.trends[variable], draw)
 
     def _by_likelihood(self, variable: int) -> AnnualMargin:
         return AnnualMargin(

@@ -1,0 +1,116 @@
+"""Fits the trend that, once taken out, leaves the bands' yearly means unrelated to the covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from xext_failure.estimators.climate.bands import Bands, Loans, Outline, Score, score_of
+from xext_failure.estimators.climate.moves import Trend, move_years
+from xext_failure.estimators.climate.years import Years, annual_means
+from xext_failure.series.compile import Floats
+from xext_failure.series.sample import Sample
+from xext_failure.series.status import NO_CONVERGENCE, OUTSIDE_ASSUMPTIONS
+
+_ROUNDS, _STEPS = 2, 3  # of placing the bands, and of scoring in each round
+_LONGEST_STEP = 0.3  # of the log scale, for a standard deviation of a covariate
+# The prior of the scale's trend, beyond what the tail's bend implies. Mostly it is a small part of the shift,
+# measured in the distance between the bands. Sometimes it is up to this much for a covariate's deviation.
+_PART_OF_SHIFT, _FREE_SPREAD, _FREE_WEIGHT = 0.1, 0.06, 0.25
+_SAG = (
+    0.75  # with it, the chord of a power curve runs from the bands to about the 100-year level of daily rain
+)
+
+
+def fit_trend(
+    sample: Sample, variable: int, years: Years, form: str, loans: Loans
+) -> tuple[Trend, Bands, Score]:
+    """Also gives the last score, which is the cell's own."""
+    values, steps, moved = sample.values(variable), sample.steps, sample.scratch("moved")
+    outline = Outline.of(values, steps, sample.status)
+    # Ties at the top are a bound that no trend moves.
+    origin = {"shift": np.full(sample.size, np.nan), "scale": np.zeros(sample.size)}.get(
+        form, outline.ceiling
+    )
+    floor = np.where(np.isnan(origin), outline.floor, np.nan)
+
+    start = years.regress(annual_means(values, steps, sample.status)[:, None])[0][:, 0]
+    trend = Trend(years.centre, start, np.zeros_like(start), outline.mean, floor)
+    for _ in range(_ROUNDS):
+        move_years(values, steps, trend.to(years.covariates).inverse, sample.status, moved)
+        bands = Bands.of(sample, moved, outline.shares, origin)
+        trend = trend.about(np.where(np.isnan(origin), bands.edges[:, 0], origin))
+        for _ in range(_STEPS):
+            score = score_of(values, sample, years, trend, bands, trend.to(years.covariates))
+            settled = settle(score.pooled(trend, bands, loans), trend, bands, form)
+            before, trend = trend, _towards(trend, settled, years)
+
+    middle, top = bands.edges[:, 1], bands.edges[:, 2]
+    last_step = trend.about(middle).shift - before.about(middle).shift
+    error = np.sqrt((score.at(middle, trend)[1] ** 2).sum(axis=1) / years.freedom)[:, None]
+    sample.flag(~(np.abs(last_step) <= error * np.sqrt(score.inflation) + 1e-9), NO_CONVERGENCE)
+    if form == "scale":  # a multiple of values of both signs would move them opposite ways
+        sample.flag(middle * top <= 0, OUTSIDE_ASSUMPTIONS)
+    return trend, bands, score
+
+
+def keeping_floor(sample: Sample, variable: int, trend: Trend) -> Trend:
+    """A trend of the annual maxima, bent below the mean of all steps so that dry days stay dry."""
+    outline = Outline.of(sample.values(variable), sample.steps, sample.status)
+    return replace(
+        trend.about(outline.mean), floor=np.where(sample.steps.per_year > 1, outline.floor, np.nan)
+    )
+
+
+def settle(score: Score, trend: Trend, bands: Bands, form: str, draw: Floats | float = 0.0) -> Trend:
+    """Bring the slopes to a pure shift or scaling, or shrink them towards what the tail's bend implies.
+
+    Each is a rule w · slopes = 0. A replicate's normal `draw` stands for the doubt about the last rule.
+    """
+    if form == "auto":
+        score = _along_chord(score, trend, bands)
+    middle, scales = bands.edges[:, 1] - trend.pivot, ~np.isnan(bands.origin)
+    bend = bands.bend * (form != "shift")
+    weights = np.where(scales, [[1.0], [0.0]], [-bend, 1 - bend * middle]).T
+    departure = (weights[..., None] * score.slopes).sum(axis=1)
+    pull = (score.covariance * weights[:, None]).sum(axis=2)
+    variance = (pull * weights).sum(axis=1)[:, None]
+    if form == "auto":
+        shift = score.at(bands.edges[:, 1], trend)[0]
+        priors = _PART_OF_SHIFT * shift / score.width[:, None], _FREE_SPREAD / score.years.spread
+        departure -= np.where(
+            scales[:, None], 0, _shrunk(departure, variance * score.inflation / score.gain, priors, draw)
+        )
+    slopes = score.slopes - pull[..., None] * (departure / variance)[:, None]
+    return replace(trend, shift=slopes[:, 0] * ~scales[:, None], log_scale=slopes[:, 1] * (form != "shift"))
+
+
+def _along_chord(score: Score, trend: Trend, bands: Bands) -> Score:
+    """Above a floor, a trend between a shift and a scaling changes a level as a power of its height.
+
+    That curve sags, so the line through the two bands would overshoot at rare levels. A chord does not.
+    """
+    middle = bands.edges[:, 1]
+    scaling = score.at(middle, trend)[0] / (middle - trend.floor)[:, None]
+    power = np.clip(score.slopes[:, 1] / scaling, 0, 1)
+    sag = np.nan_to_num(_SAG * power * (1 - power) * scaling)
+    turn = np.stack([(middle - trend.pivot)[:, None] * sag, -sag], axis=1)
+    return replace(score, slopes=score.slopes + turn)
+
+
+def _shrunk(found: Floats, variance: Floats, spreads: tuple[Floats, Floats], draw: Floats | float) -> Floats:
+    """The posterior mean, under a mixture of two normal priors about 0."""
+    tied, free = (variance + spread**2 for spread in spreads)
+    log_odds = 0.5 * (np.log(tied / free) + found**2 * (1 / tied - 1 / free)) + special.logit(_FREE_WEIGHT)
+    weight = special.expit(log_odds)
+    kept = 1 - variance * (weight / free + (1 - weight) / tied)
+    # Resampling gives `kept` squared of the variance, and the posterior has `kept` of it.
+    return kept * found + draw * np.sqrt(kept * (1 - kept) * variance)
+
+
+def _towards(old: Trend, new: Trend, years: Years) -> Trend:
+    step = new.log_scale - old.log_scale
+    part = np.minimum(_LONGEST_STEP / np.abs(step * years.spread).max(axis=1, keepdims=True), 1)
+    return replace(
+        old, shift=old.shift + part * (new.shift - old.shift), log_scale=old.log_scale + part * step
+    )
