@@ -28,6 +28,7 @@ def contents(folder):
         (f"{LEVELS} --threshold 95 -o out.nc", "--threshold-value takes"),
         (f"{LEVELS} --n-boot 50 -o out.nc", "--n-boot does not apply without --ci,"),
         (f"{LEVELS} --method gev --covariates year --at 2050 -o out.nc", "year=2020,2050"),
+        (f"{LEVELS} --covariates year -o out.nc", "as in --at year=..."),
         (f"{LEVELS} --memory 10MB -o out.nc", "raise --memory"),
         (f"{LEVELS} --scratch pr_1.nc/tmp -o out.nc", "set --scratch"),
         (f"{LEVELS} --plot map.docx -o out.nc", ".png"),

@@ -57,6 +57,12 @@ def with_flags(message: str, names: Collection[str], typed: Collection[str] = ()
             return match[0]
         return spelled(name) + " " * (not switched_on and value_follows is not None)
 
+    def settings(match: re.Match[str]) -> str:
+        """From `at={'gmst': 1}` to `--at gmst=1`."""
+        values = re.sub(r",?( ?)'(\w+)': ", r"\1\2=", match[2])
+        return f"{spelled(match[1])} {values}" if match[1] in names else match[0]
+
     words = {part for word in typed for part in (word, word.rpartition(":")[0]) if "=" in part}
     kept = "|".join([*map(re.escape, sorted(words, key=len, reverse=True)), _FILE_NAME])
+    message = re.sub(r"(\w+)=\{((?:'\w+': [^,{}]+(?:, )?)+)\}", settings, message)
     return re.sub(rf"{kept}|(?<![\w/.-])(\w+)=(?:(True)\b|(?=([\w'\"(\[-]))|)", flag, message)

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import xext_failure as xf
 from tests.api.climate.tools import GMST, YEARS, each_step, heat_period, noise, weather
 from xext_failure import Status
 
@@ -43,6 +44,29 @@ def test_a_winter_counts_for_the_year_in_which_it_ends():
     )
     assert (found.probability_ratio < 1).all()
     assert (found.intensity_change > 0).all()
+
+
+@pytest.mark.parametrize("freq", ["YS", "MS", None])
+def test_a_resampled_winter_is_the_winter_of_its_months(freq):
+    data = noise(2, "MS").rename("snow")
+    dates = xr.date_range("1970", "2021-12", freq=freq or "YS")
+    index = xr.DataArray(np.random.default_rng(0).normal(size=dates.size), {"time": dates}, name="nao")
+    index = index if freq else index.groupby("time.year").mean()
+    options = {"covariates": index, "counterfactual": {"nao": 0}, "method": "gumbel"}
+    winters = xf.prepare(data.to_dataset(), resample="DJF", how="max").snow
+    found = winters.xext.attribution(2020, **options)
+    monthly = data.sel(time=slice("1971-03", "2020-11")).xext.attribution(2020, months=[12, 1, 2], **options)
+    assert_array_equal(found.event_level, data.sel(time=slice("2019-12", "2020-02")).max("time"))
+    assert_allclose(found.factual_nao, monthly.factual_nao)
+    assert_allclose(found.probability_ratio, monthly.probability_ratio, rtol=1e-6)
+
+
+def test_a_winter_with_a_covariate_of_the_same_winters():
+    data = xr.Dataset({"snow": noise(1, "MS")[0], "nao": noise(1, "MS", 1)[0]})
+    winters = xf.prepare(data, resample="DJF", how="mean")
+    for snow in (winters.snow, winters.snow[5:]):
+        found = snow.xext.attribution(2020, covariates=winters.nao, counterfactual={"nao": 0})
+        assert_allclose(found.factual_nao, data.nao.sel(time=slice("2019-12", "2020-02")).mean(), atol=0.05)
 
 
 def test_lists_and_a_covariate_that_keeps_its_value(no_compute):
@@ -108,6 +132,30 @@ def test_a_compound_event_agrees_with_its_parts():
     assert_allclose(found.probability_ratio, periods[:, 1] / periods[:, 0])
 
 
+def test_a_compound_event_of_given_rarity():
+    data, options = weather(2), {"ci": "percentile", "n_boot": 20, **CLIMATES}
+    found = data.xext.joint_attribution("heat", "rain", 2019, return_period=(20, 5), **options)
+    assert_allclose([found.return_period_x, found.return_period_y], [[20, 20], [5, 5]])
+    levels = found.event_level_x, found.event_level_y
+    xr.testing.assert_allclose(
+        found, data.xext.joint_attribution("heat", "rain", 2019, level=levels, **options)
+    )
+
+
+def test_a_compound_event_that_a_climate_cannot_reach():
+    bounded = xr.DataArray(
+        np.random.default_rng(0).beta(3, 3, (2, YEARS.size)), {"v": ["a", "b"], "year": YEARS}
+    )
+    data = (bounded + GMST * xr.DataArray([1, 0], dims="v")).to_dataset("v")
+    options = {"margins": "gev", "covariates": GMST, "level": (1.9, 0.6), "ci": "percentile", "n_boot": 50}
+    new = data.xext.joint_attribution("a", "b", 2020, counterfactual={"gmst": 0}, **options)
+    assert np.isinf(new.probability_ratio) & np.isinf(new.joint_return_period_counterfactual)
+    assert 1 <= new.joint_return_period_lower <= new.joint_return_period < np.inf
+    gone = data.xext.joint_attribution("a", "b", at={"gmst": 0}, counterfactual={"gmst": 1.2}, **options)
+    assert gone.probability_ratio == 0
+    assert new.status & gone.status & Status.level_past_end_point
+
+
 @pytest.mark.parametrize("lag", [0, 1])
 def test_a_simultaneous_event_is_one_that_happened(lag):
     data = weather(1)
@@ -137,6 +185,7 @@ def test_the_limits_of_a_compound_event_show_a_real_change_only():
         ({"event": None}, "give the event's year"),
         ({"event": 2030}, "runs from 1971 to 2020"),
         ({"event": 2030, "level": 2}, "no value for 2030"),
+        ({"covariates": GMST.where(GMST.year < 2020)}, "no value for 2020"),
         ({"event": 2010.5}, "takes a year"),
         ({"level": 2, "return_period": 10}, "not both"),
         ({"pool": "cell"}, "give level="),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special
 
 from tests.api.climate.tools import GMST, WARMING, YEARS, each_step, heat, noise, rain, score, weather
 from xext_failure import Status
@@ -19,6 +20,20 @@ def test_levels_follow_the_true_climate(law, trend):
     assert abs(error).max() < 0.2
     stationary = data.xext.return_level(20).return_level.mean()
     assert abs(stationary - law(score(20), 1.2)) > 2 * abs(found.mean("cell")[1] - law(score(20), 1.2))
+
+
+def test_rain_that_neither_shifts_nor_scales():
+    """Warming shifts what drives this rain. A line through the bands would overstate the change."""
+
+    def law(z, gmst):
+        return np.maximum(-special.log_ndtr(-z - 0.6 * gmst) - 0.6, 0) ** 1.3
+
+    z = noise(24).rename(cell="member")
+    at = {"gmst": [0.2, 1.0]}
+    fit = law(z, each_step(GMST, z)).xext.fit(pool="member", **WARMING)
+    found = fit.xext.return_level(100, at=at).return_level
+    truth = law(score(100), found.at_gmst)
+    assert found[1] / found[0] - 1 == pytest.approx(float(truth[1] / truth[0]) - 1, rel=0.1)
 
 
 @pytest.mark.parametrize(("freq", "cells"), [("3h", 3), ("MS", 60), ("YS", 3000)])

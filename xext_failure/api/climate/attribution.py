@@ -148,7 +148,7 @@ def _target(level: Any, return_period: Any, units: str | None) -> dict[str, xr.D
         raise ValueError("give the event's level= or its return_period=, not both")
     if return_period is not None:
         attrs = {"long_name": "return period of the event", "units": "year"}
-        found = {"target_period": along(periods(return_period), "nominal_period", attrs)}
+        found = {"target_period_0": along(periods(return_period), "nominal_period", attrs)}
     elif level is not None:
         attrs = {"long_name": "level", **({"units": units} if units else {})}
         found = {"target_0": along(numbers("level", level), "level", attrs)}

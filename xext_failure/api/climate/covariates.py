@@ -3,8 +3,9 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
+import pandas as pd
 import xarray as xr
 
 from xext_failure.api.climate import series
@@ -21,7 +22,8 @@ from xext_failure.option import Option
 from xext_failure.series.batches import Arrays
 from xext_failure.series.sample import Sample
 
-CovariateSeries = str | xr.DataArray | list[str | xr.DataArray] | Mapping[str, str | xr.DataArray] | None
+_Series: TypeAlias = str | xr.DataArray | pd.Series
+CovariateSeries: TypeAlias = _Series | list[_Series] | Mapping[str, _Series] | pd.DataFrame | None
 Climate = Mapping[str, Any] | None
 _IN_COORDINATES = {"at": None, "counterfactual": None}  # and so not in the attributes
 _ROLES = ("covariates", "scale_covariates")
@@ -37,8 +39,8 @@ COVARIATES = (
     _series(
         "covariates",
         help="Series with which the extremes change, such as the year or the global mean temperature.",
-        in_python='Give "year", the name of a coordinate or a named DataArray, a list of those, '
-        "or a mapping of names to DataArrays.",
+        in_python='Give "year", the name of a coordinate, or a named DataArray or pandas Series; a list of '
+        "those; or a mapping of names to them.",
     ),
     Option(
         "trend",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xext_failure.api.climate import series
+from xext_failure.api.climate import dates, series
 from xext_failure.api.climate.covariates import AT, COVARIATES, Covariates, asked_values
 from xext_failure.estimators.climate.attribution import Event
 from xext_failure.estimators.climate.margin import ChangingMargin
@@ -56,7 +56,9 @@ class Climates:
                 "covariates={'gmst': temperature}, counterfactual={'gmst': 0}"
             )
         if event is None and not (has_level and "at" in options):
-            raise ValueError("give the event's year, or else both its level= and its climate at=")
+            raise ValueError(
+                "give the event's year, or else both its level= (or return_period=) and its climate at="
+            )
         if not has_level and "pool" in options:
             raise ValueError("pooled members each have their own extreme in the event's year: give level=")
         factual, axes = asked_values(margin, options.get("at", {}), time, complete=event is None)
@@ -69,14 +71,14 @@ class Climates:
             raise ValueError(f"event= takes a year, such as 2021, not {event!r:.60}")
         year = year.assign_coords(event=year.event.astype(np.int32)) if "event" in year.coords else year
         data = series.labelled(record)
-        years = series.calendar_years(data, record)
+        years = dates.calendar_years(data, record)
         if not has_level and (absent := np.setdiff1d(year.values[np.isfinite(year.values)], years)).size:
             raise ValueError(
                 f"the record runs from {int(years.min())} to {int(years.max())}, "
                 f"and has no step in {absent[0]:g}: choose another event, or give its level="
             )
         usual = {
-            f"target_usual_{name}": series.in_year(name, one, year, data, record)
+            f"target_usual_{name}": dates.in_year(name, one, year, data, record)
             for name, one in covariates.given.items()
             if f"target_at_{name}" not in factual
         }

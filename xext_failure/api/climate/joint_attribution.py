@@ -45,6 +45,13 @@ from xext_failure.series.intervals import level_quantity
         metavar="X Y",
     ),
     Option(
+        "return_period",
+        "values",
+        "Defines the event by the return periods of x and y in the factual climate, as for a climate model.",
+        type="tuple",
+        metavar="YEARS...",
+    ),
+    Option(
         "simultaneous",
         "switch",
         "Takes the levels of the step at which the two variables were most extreme together in the event's "
@@ -61,6 +68,7 @@ def joint_attribution(
     counterfactual: Climate = None,
     at: Climate = None,
     level: Any = None,
+    return_period: Any = None,
     simultaneous: bool = False,
     trend: str | Sequence[str] | None = None,
     method: str | None = None,
@@ -116,20 +124,30 @@ def joint_attribution(
     )
     source = PairData.of(dataset, x, y, method, options)
     source.require_years()
-    climates = Climates.of(source.covariates, source.record, options, has_level=level is not None)
+    target = _target(level, return_period)
+    climates = Climates.of(source.covariates, source.record, options, has_level=bool(target))
     pair, margin, chosen = source.pair, source.margin, climates.covariates
     assert isinstance(margin, MovedMargin)
     if switch("simultaneous", simultaneous):
-        refuse({"level": level}, ["level"], "with simultaneous=True, which finds the levels")
+        asked = {"level": level, "return_period": return_period}
+        refuse(asked, asked, "with simultaneous=True, which finds the levels")
         chosen = replace(chosen, event=SimultaneousEvent(margin, pair.signs))
-    levels = {} if level is None else JointTarget.of(None, level, None).parameters
     return replace(source, covariates=chosen).evaluate(
         "Attribution of a compound event",
         JointAttribution(margin, pair.signs),
         _outputs(pair) | factual_outputs(chosen),
-        levels | climates.values | climates.of_event,
+        target | climates.values | climates.of_event,
         simultaneous=simultaneous or None,
     )
+
+
+def _target(level: Any, return_period: Any) -> dict[str, Any]:
+    if return_period is None:
+        return {} if level is None else JointTarget.of(None, level, None).parameters
+    if level is not None:
+        raise ValueError("give the event's level= or its return_period=, not both")
+    periods = JointTarget.of(return_period, None, None).parameters
+    return {f"target_period_{v}": periods[f"target_{v}"] for v in (0, 1)}
 
 
 def _outputs(pair: PairDescription) -> dict[str, Output]:

@@ -1,16 +1,17 @@
 """Reads covariates, and lays them along the steps of a record."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xext_failure.api.climate import dates
 from xext_failure.grid.cells import on_grid
 from xext_failure.grid.record import Record
-from xext_failure.grid.time.stamps import Stamps, find_time, read_stamps
-from xext_failure.series.compile import Ints
+from xext_failure.grid.time.stamps import find_time, read_stamps
 
 
 def labelled(record: Record) -> xr.DataArray:
@@ -27,12 +28,12 @@ def labelled(record: Record) -> xr.DataArray:
 
 
 def named(role: str, given: Any, data: xr.DataArray, record: Record) -> dict[str, xr.DataArray]:
-    if isinstance(given, Mapping):
+    if isinstance(given, Mapping | pd.DataFrame):
         pairs = list(given.items())
     else:
         listed = given if isinstance(given, list | tuple) else [given]
         pairs = [(one if isinstance(one, str) else getattr(one, "name", None), one) for one in listed]
-    found = {name: _coordinate(one, data, record) if isinstance(one, str) else one for name, one in pairs}
+    found = {name: _as_array(one, data, record) for name, one in pairs}
     valid = all(
         isinstance(name, str)
         and name.isidentifier()
@@ -48,20 +49,29 @@ def named(role: str, given: Any, data: xr.DataArray, record: Record) -> dict[str
     return found
 
 
-def _coordinate(name: str, data: xr.DataArray, record: Record) -> xr.DataArray:
-    if name in data.coords:
-        return data[name]
-    time, dates = find_time(data, record.core_dims[0][-1])
-    if name == "year" and dates is not None:
-        return xr.DataArray(read_stamps(dates.values).year, dims=[time])
-    raise ValueError(f"the data have no coordinate {name!r} to use as a covariate: give it as a DataArray")
+def _as_array(given: Any, data: xr.DataArray, record: Record) -> Any:
+    if isinstance(given, pd.Series) and given.index.nlevels == 1:
+        return xr.DataArray(given, dims="year" if given.index.dtype.kind in "fiu" else "time")
+    if not isinstance(given, str):
+        return given
+    if given in data.coords:
+        return data[given]
+    if given in record.source.data_vars:
+        return record.source[given]
+    time, stamps = find_time(data, record.core_dims[0][-1])
+    if given == "year" and stamps is not None:
+        return xr.DataArray(read_stamps(stamps.values).year, dims=[time])
+    raise ValueError(
+        f"the data have no coordinate {given!r} to use as a covariate: give it as a DataArray, "
+        "or to the command as FILE:VARIABLE"
+    )
 
 
 def along_record(name: str, covariate: xr.DataArray, data: xr.DataArray, record: Record) -> xr.Variable:
     """The covariate at each step of the data."""
     core = record.core_dims[0]
     time = core[-1]
-    own = _own_time(name, covariate, time)
+    own = dates.own_time(name, covariate, time)
     have, want = covariate.indexes.get(own), data.indexes.get(time)
     if own == time and (have is None or want is None or have.equals(want)):
         if covariate.sizes[time] != data.sizes[time]:
@@ -70,7 +80,7 @@ def along_record(name: str, covariate: xr.DataArray, data: xr.DataArray, record:
                 "label both"
             )
     else:
-        covariate = _looked_up(name, covariate, own, data, record)
+        covariate = dates.looked_up(name, covariate, own, data, record)
     if foreign := set(covariate.dims) - {*data.dims, own}:
         raise ValueError(
             f"the covariate {name} lies along {sorted(map(str, foreign))}, which the data lack: "
@@ -82,89 +92,6 @@ def along_record(name: str, covariate: xr.DataArray, data: xr.DataArray, record:
     cells = data.isel({time: 0}, drop=True)
     variable = on_grid(f"the covariate {name}", bare, [cells], set()).variable.astype(np.float64)
     return variable.set_dims({**variable.sizes, **{dim: data.sizes[dim] for dim in core}})
-
-
-def _looked_up(
-    name: str, covariate: xr.DataArray, dim: Hashable, data: xr.DataArray, record: Record
-) -> xr.DataArray:
-    """Match by month if the covariate has several dates a year, and otherwise by calendar year."""
-    time = record.core_dims[0][-1]
-    theirs, ours = (_labels(one, along) for one, along in ((covariate, dim), (data, time)))
-    monthly = (
-        isinstance(theirs, Stamps)
-        and isinstance(ours, Stamps)
-        and np.unique(theirs.year).size < theirs.year.size
-    )
-    have, want = _keys(theirs, monthly), _keys(ours, monthly)
-    if np.unique(have).size < have.size:
-        covariate = covariate.assign_coords(period=(dim, have)).groupby("period").mean().rename(period=dim)
-        have = np.unique(have)
-    needed = want[record.timeline.selections[0].rows % want.size]
-    if (lacking := np.setdiff1d(needed, have)).size:
-        raise ValueError(
-            f"the covariate {name} has no value for {lacking[0] // 12 if monthly else lacking[0]}: "
-            "select the period that both cover"
-        )
-    order = np.argsort(have)
-    return covariate.isel({dim: order[np.minimum(np.searchsorted(have[order], want), have.size - 1)]})
-
-
-def _labels(array: xr.DataArray, dim: Hashable) -> Stamps | Ints:
-    dates = find_time(array, dim)[1]
-    if dates is not None:
-        return read_stamps(dates.values)
-    if dim not in array.coords or array[dim].dtype.kind not in "fiu":
-        raise ValueError(
-            f"a covariate cannot be matched to the data, as {dim!r} has no dates or years: label it"
-        )
-    return array[dim].values
-
-
-def _keys(labels: Stamps | Ints, monthly: bool) -> Ints:
-    if not isinstance(labels, Stamps):
-        return np.floor(labels).astype(np.int64)
-    return labels.year * 12 + labels.month - 1 if monthly else labels.year
-
-
-def _own_time(name: str, covariate: xr.DataArray, time: Hashable) -> Hashable:
-    for dim in (time, "year", "time"):
-        if dim in covariate.dims:
-            return dim
-    raise ValueError(f"the covariate {name} must lie along {time!r} or 'year', not {list(covariate.dims)}")
-
-
-def calendar_years(data: xr.DataArray, record: Record) -> xr.DataArray:
-    """The year of each step of the data."""
-    time = record.core_dims[0][-1]
-    if find_time(data, time)[1] is None and time not in data.coords:
-        raise ValueError(
-            f"event= is a year, and {time!r} has no dates or years: label it, or give level= and at="
-        )
-    return xr.DataArray(_keys(_labels(data, time), monthly=False), dims=[time])
-
-
-def in_year(
-    name: str, covariate: xr.DataArray, years: xr.DataArray, data: xr.DataArray, record: Record
-) -> xr.DataArray:
-    """The covariate's mean over calendar years, which need not be in the record."""
-    if name == "year":
-        return years
-    core = record.core_dims[0]
-    own = _own_time(name, covariate, core[-1])
-    have = _keys(
-        _labels(covariate if own in covariate.coords or own not in data.dims else data, own), monthly=False
-    )
-    found = xr.full_like(years, np.nan, float)
-    for year in np.unique(years.values[np.isfinite(years.values)]):
-        if year not in have:
-            raise ValueError(
-                f"the covariate {name} has no value for {year:g}: give it, as in at={{{name!r}: ...}}"
-            )
-        mean = covariate.isel({own: have == year}).mean(
-            [own, *(dim for dim in core[:-1] if dim in covariate.dims)]
-        )
-        found = found.where(years != year, mean.astype(float))
-    return found
 
 
 def extended(record: Record, series: Sequence[xr.Variable]) -> Record:

@@ -8,7 +8,7 @@ import numpy as np
 from xext_failure.estimators.climate.margin import ChangingMargin
 from xext_failure.estimators.climate.years import Mask, annual_means, flag_extrapolation, yearly_covariates
 from xext_failure.estimators.margins import gev
-from xext_failure.estimators.margins.method import Fit, columns, period_of_rate, rate_of_period
+from xext_failure.estimators.margins.method import columns, period_of_rate, rate_of_period
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
@@ -30,7 +30,8 @@ class Event:
     signs: tuple[float, ...]
 
     def __call__(self, sample: Sample, parameters: Arrays) -> Arrays:
-        names, found = self.margin.covariates, {}
+        names = self.margin.covariates
+        found: Arrays = {}
         if not any(name.startswith("target") for name in parameters):  # the first pass of `radius=`
             return self.margin.prepare(sample, parameters)
         if "target_event" in parameters:
@@ -41,12 +42,24 @@ class Event:
                 if f"target_usual_{name}" in parameters:
                     usual = parameters[f"target_usual_{name}"].reshape(sample.size)
                     found[f"target_at_{name}"] = np.where(chosen.any(axis=1), own[:, i], usual)
-            if not {"target_0", "target_period"} & parameters.keys():
+            if not {"target_0", "target_period_0"} & parameters.keys():
                 found |= self._extremes(sample, chosen)
         for name in names:
             if f"target_counterfactual_{name}" not in parameters:
                 found[f"target_counterfactual_{name}"] = (parameters | found)[f"target_at_{name}"]
-        return found | self.margin.prepare(sample, parameters)
+        found |= self.margin.prepare(sample, parameters)
+        return (
+            found | self._of_periods(sample, parameters | found) if "target_period_0" in parameters else found
+        )
+
+    def _of_periods(self, sample: Sample, parameters: Arrays) -> Arrays:
+        """The levels that have the periods `target_period_<variable>` in the factual climate."""
+        margin, factual, found = self.margin, climates(sample, self.margin, parameters)[0], {}
+        for v, sign in enumerate(self.signs):
+            rate = rate_of_period(parameters[f"target_period_{v}"].reshape(sample.size, -1))
+            fit = margin.at(columns(margin.fit(sample, v, parameters)), factual)
+            found[f"target_{v}"] = sign * margin.method.level(fit, rate)
+        return found
 
     def blocks(self, sample: Sample, parameters: Mapping[str, Floats]) -> Mask:
         """(batch, year): the event's year in each member. A season counts for the year in which it ends."""
@@ -104,7 +117,7 @@ class Attribution:
             fit = margin.fit(sample, 0, parameters)
         factual, counterfactual = climates(sample, margin, parameters)
         now, then = margin.at(columns(fit), factual), margin.at(columns(fit), counterfactual)
-        level = self._level(sample, parameters, now)
+        level = self.sign * parameters["target_0"].reshape(sample.size, -1)
         for climate, own in (factual, now), (counterfactual, then):
             flag_extrapolation(sample, own, climate)
             if "threshold" in own:
@@ -121,18 +134,5 @@ class Attribution:
             "relative_intensity_change": np.where(level == other_level, 0, level / other_level - 1),
             **{f"factual_{name}": factual[f"target_at_{name}"] for name in margin.covariates},
         }
-        return dict(zip(found, np.broadcast_arrays(*found.values()), strict=True)) | method.oriented(
-            fit, self.sign
-        )
-
-    def _level(self, sample: Sample, parameters: Arrays, now: Fit) -> Floats:
-        """The event's level, which is the same in every replicate."""
-        if "target_0" in parameters:
-            return self.sign * parameters["target_0"].reshape(sample.size, -1)
-        if not isinstance(sample, Replicates):
-            return self.margin.method.level(
-                now, rate_of_period(parameters["target_period"].reshape(sample.size, -1))
-            )
-        own = {name: values[:1] for name, values in parameters.items()}
-        level = sample.once("event level", lambda: self.sign * self(sample.original(), own)["event_level"])
-        return level.repeat(sample.size, axis=0)
+        found = dict(zip(found, np.broadcast_arrays(*found.values()), strict=True))
+        return found | method.oriented(fit, self.sign)

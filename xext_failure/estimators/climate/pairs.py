@@ -97,13 +97,10 @@ class SimultaneousEvent(Event):
             return found
         year = self.blocks(sample, parameters).argmax(axis=1)[:, None]
         start, end = (np.take_along_axis(sample.steps.year_edges, year + i, axis=1) for i in (0, 1))
-        places, rows = (
-            (sample.ranked(0).place, Pair(sample, parameters).partner.place),
-            np.arange(sample.steps.slot.shape[1]),
-        )
-        step = np.where((rows >= start) & (rows < end), np.maximum(*places), rows.size).argmin(axis=1)[
-            :, None
-        ]
+        places = sample.ranked(0).place, Pair(sample, parameters).partner.place
+        rows = np.arange(sample.steps.slot.shape[1])
+        lesser = np.where((rows >= start) & (rows < end), np.maximum(*places), rows.size)
+        step = lesser.argmin(axis=1, keepdims=True)
         climate = np.take_along_axis(self.margin.years(sample).covariates, year[:, None], axis=2)
         for v, (place, sign) in enumerate(zip(places, self.signs, strict=True)):
             position = np.minimum(np.take_along_axis(place, step, axis=1), rows.size - 1)
