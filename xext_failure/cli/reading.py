@@ -1,6 +1,7 @@
 """The flags that say how to read a table, or how to reach a URL."""
 
 import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
@@ -20,7 +21,10 @@ READING = (
     ),
     _reading("encoding", "text", "Of a CSV file that is not in Unicode, such as cp1250.", metavar="NAME"),
     _reading(
-        "storage_options", "text", "For fsspec, as JSON or as in anon=true,project=mine.", metavar="TEXT"
+        "storage_options",
+        "texts",
+        "For fsspec, such as anon=true, or a JSON object.",
+        metavar="NAME=VALUE...",
     ),
 )
 
@@ -30,11 +34,11 @@ def access_from(given: Mapping[str, Any]) -> Access:
     return Access(dialect, _settings(given["storage_options"]) if "storage_options" in given else None)
 
 
-def _settings(text: str) -> dict[str, Any]:
-    """The text may hold a key, so no message repeats it."""
-    if isinstance(settings := _value(text), dict):
+def _settings(texts: list[str]) -> dict[str, Any]:
+    """They may hold a key, so no message repeats them."""
+    if isinstance(settings := _value(" ".join(texts)), dict):
         return settings
-    pairs = [part.partition("=") for part in text.split(",")]
+    pairs = [part.partition("=") for text in texts for part in re.split(r",(?=\w+=)", text)]
     if not all(name.strip().isidentifier() and sign for name, sign, _ in pairs):
         raise ValueError("--storage-options takes a JSON object, or names with values such as anon=true")
     return {name.strip(): _value(value) for name, _, value in pairs}

@@ -129,3 +129,10 @@ def test_refusals(select, message):
 )
 def test_the_spelling_of_the_flag(text, label):
     assert preparation({"select": [f"key={text}"]}) == {"select": {"key": label}}
+
+
+def test_a_date_object_includes_its_day_when_days_are_made():
+    hours = xr.date_range("2000", periods=240, freq="h")
+    data = xr.DataArray(np.ones(240), {"time": hours})
+    days = xf.prepare(data, resample="1D", how="sum", select={"time": slice(hours[24], hours[72])})
+    assert days.values.tolist() == [24, 24, 24]

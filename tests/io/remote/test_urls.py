@@ -11,9 +11,11 @@ from urllib.parse import urlsplit
 
 import pytest
 import xarray as xr
+from click.testing import CliRunner
 
 import xext_failure as xf
 from tests.io.weather import weather
+from xext_failure.cli import main
 from xext_failure.io.remote import address
 
 fsspec = pytest.importorskip("fsspec")
@@ -139,6 +141,31 @@ def test_credentials_are_sent_and_never_shown(name, place, server, tmp_path, cap
     xr.testing.assert_equal(result, peaks(DATA))
     shown += [str(result.attrs), *capsys.readouterr(), (tmp_path / "out.nc").read_bytes().decode("latin-1")]
     assert SECRET not in "".join(shown)
+
+
+@pytest.mark.parametrize("name", ["a.nc", "absent.nc", "listing/"])
+def test_a_command_shows_and_keeps_no_credential(name, server, tmp_path):
+    (server.folder / "listing").mkdir()  # whose page repeats the query
+    server.refusal = lambda request: None if request.headers["X-Key"] == SECRET else 401
+    url = f"{server.url}/{name}?sig={SECRET}".replace("//", f"//me:{SECRET}@")
+    options = ["--storage-options", "simple_links=true", f'headers={{"X-Key": "{SECRET}"}}']
+    line = [
+        "levels",
+        "--var",
+        "x",
+        "--return-period",
+        "2",
+        "5",
+        url,
+        *options,
+        "-o",
+        str(tmp_path / "out.nc"),
+    ]
+    result = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert (result.exit_code == 0) == (name == "a.nc")
+    assert f"{server.url}/{name}" in result.output
+    kept = b"".join(file.read_bytes() for file in tmp_path.rglob("*") if file.is_file())
+    assert SECRET not in result.output + kept.decode("latin-1")
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,12 @@ def sources_of(paths: Origins, access: Access | None = None) -> list[Source]:
 
 def _fetched(address: Address, access: Access) -> Source:
     access.say(f"Fetching {address}")
-    return Source.at(download(address, access.copies()), str(address))
+    copy = download(address, access.copies())
+    try:
+        return Source.at(copy, str(address))
+    except ValueError:
+        remove(copy)  # such as a login page, which may repeat the URL and must not serve the next try
+        raise
 
 
 def _contents(source: Source, access: Access) -> Iterator[Source]:

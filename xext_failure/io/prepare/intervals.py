@@ -35,6 +35,8 @@ class Rule:
     @classmethod
     def parse(cls, text: Any) -> "Rule":
         words = _ADJECTIVES.get(text, text) if isinstance(text, str) else ""
+        if words == "AS":
+            raise ValueError("resample='AS' is ambiguous: write 'year', or 'as' for August and September")
         if season := season_months(words):
             return cls(text, months=len(season), every=12, first_month=season[0] - 1)
         if found := re.fullmatch(r"([1-9]\d{0,3})? ?([A-Za-z]+?)s?(?:-([A-Z]{3}))?", words):

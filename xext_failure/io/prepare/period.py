@@ -24,15 +24,18 @@ class Period:
     spans: tuple[tuple[int, int], ...]
 
     @classmethod
-    def of(cls, label: Any, axis: Axis) -> "Period":
-        """As in xarray, "2020" stands for the whole year, and a slice includes its end."""
+    def of(cls, label: Any, axis: Axis, by_days: bool = False) -> "Period":
+        """As in xarray, "2020" stands for the whole year, and a slice includes its end.
+
+        With `by_days`, a date object at midnight stands for its day.
+        """
         spans = []
         for one in label if is_several(label) else [label]:
             if isinstance(one, slice) and one.step is not None:
                 raise ValueError(f"select= takes no step in a period: leave {one.step!r} out")
             first, last = (one.start, one.stop) if isinstance(one, slice) else (one, one)
-            early = (-_FAR, -_FAR) if first is None else _span(first, axis)
-            late = (_FAR, _FAR) if last is None else _span(last, axis)
+            early = (-_FAR, -_FAR) if first is None else _span(first, axis, by_days)
+            late = (_FAR, _FAR) if last is None else _span(last, axis, by_days)
             spans.append((early[0], late[1]) if early[0] < late[1] else (late[0], early[1]))
         return cls(label, tuple(spans))
 
@@ -65,7 +68,7 @@ class Period:
         )
 
 
-def _span(date: Any, axis: Axis) -> tuple[int, int]:
+def _span(date: Any, axis: Axis, by_days: bool) -> tuple[int, int]:
     """The first second of a year, month, day or time, and the first one after it."""
     is_year = isinstance(date, Integral) and not isinstance(date, bool)
     found = _DATE.fullmatch(f"{date:d}" if is_year else str(date).strip())
@@ -80,4 +83,5 @@ def _span(date: Any, axis: Axis) -> tuple[int, int]:
     moment = start + (day - 1) * DAY + hour * 3600 + minute * 60 + second
     if moment - hour * 3600 >= end:  # the 31st closes a month in every calendar
         return end, end
-    return moment, moment + (DAY, 3600, 60, 1)[len(given) - 3]
+    is_day = by_days and not isinstance(date, str) and moment % DAY == 0
+    return moment, moment + (DAY if is_day else (DAY, 3600, 60, 1)[len(given) - 3])

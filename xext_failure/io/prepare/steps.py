@@ -68,7 +68,8 @@ def carry_out(
     if len(periods) > 1:
         raise ValueError("select= names the time axis twice: give one period")
     frame, cells = select_cells(frame, {k: v for k, v in recipe.select.items() if k not in names})
-    period = Period.of(periods[0], groups[0].axis) if periods and groups[0].axis.is_dated else None
+    by_days = recipe.rule is not None and not 0 < recipe.rule.seconds < DAY
+    period = Period.of(periods[0], groups[0].axis, by_days) if periods and groups[0].axis.is_dated else None
     series: list[Series] = []
     for group in groups:
         group = _marked(recipe, group, frame.attrs)
