@@ -100,16 +100,20 @@ class Score:
         return replace(self, slopes=np.stack([shift, log_scale], axis=1), gain=np.fmax(gain[:, 1], 1))
 
 
-def score_of(
-    values: Floats, sample: Sample, years: Years, trend: Trend, bands: Bands, move: Move | None
-) -> Score:
-    """One scoring step from a trend. Without a `move`, the values have had that trend taken out."""
-    shape = years.used.shape
+def band_means(values: Floats, sample: Sample, bands: Bands, move: Move | None) -> Floats:
+    """Those of `_band_sums`, in the reference climate. Without a `move`, the values are there already."""
+    shape = sample.size, sample.steps.year_edges.shape[1] - 1
     edges = [np.broadcast_to(edge[:, None], shape) for edge in bands.edges.T]
     levels = np.stack(edges if move is None else [move(edge) for edge in edges], axis=1)
-    sums = _band_sums(values, sample.steps, levels, sample.status)
-    stretch = 1.0 if move is None else move.stretch[:, None]
-    heights, inside, within = sums[:, 0] / stretch, years.mean(sums[:, 1]), years.mean(sums[:, 2] / stretch)
+    means = _band_sums(values, sample.steps, levels, sample.status)
+    if move is not None:
+        means[:, ::2] /= move.stretch[:, None, None]
+    return means
+
+
+def score_of(means: Floats, years: Years, trend: Trend, bands: Bands) -> Score:
+    """One scoring step from a trend, given the `band_means` that it leaves."""
+    heights, inside, within = means[:, 0], years.mean(means[:, 1]), years.mean(means[:, 2])
     centres = bands.edges[:, :2] - trend.pivot[:, None] + within / inside
     width = centres[:, 1] - centres[:, 0]
     # A band's mean rises by its share of the steps for each unit that the distribution moves.

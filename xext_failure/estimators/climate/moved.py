@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import special
 
-from xext_failure.estimators.climate import bands, slopes
+from xext_failure.estimators.climate import bands, borrowing, slopes
 from xext_failure.estimators.climate.annual import FAMILIES, AnnualMargin
 from xext_failure.estimators.climate.margin import ChangingMargin
 from xext_failure.estimators.climate.moves import Move, Trend, move_years
 from xext_failure.estimators.climate.years import Years, complete_years, range_fields, yearly_covariates
 from xext_failure.estimators.margins.method import LEVEL, SPREAD, Fit, MarginMethod
 from xext_failure.estimators.margins.methods import MARGIN_METHODS
-from xext_failure.estimators.neighbours.evidence import Evidence, Lender, borrowed
+from xext_failure.estimators.neighbours.evidence import Lender
 from xext_failure.series.batches import Arrays, Output
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Quantity
@@ -123,34 +122,15 @@ class MovedMargin(ChangingMargin):
         if self.name in FAMILIES:
             trend, p_value = self._by_likelihood(variable).as_trend(sample, variable)
             return slopes.keeping_floor(sample, variable, trend), {"p_value": p_value}
-        loans = self._loans(sample, variable, parameters)
+        loans = borrowing.loans(sample, variable, self.covariates, parameters)
         trend, placed, score = slopes.fit_trend(sample, variable, years, self.trends[variable], loans)
         found = {"p_value": years.p_value(*score.at(placed.edges[:, 1], trend)), **placed._asdict()}
         found["evidence"], found["influence"] = score.evidence(trend, placed)
         return trend, found | {"years": years.count}
 
     def lenders(self, variable: int, label: str, suffix: str = "") -> list[Lender]:
-        trends = [
-            Lender(
-                self._lender(variable, *slope),
-                f"the trend of {label}",
-                None,
-                partial(_lend, variable, *slope),
-            )
-            for slope in np.ndindex(2, len(self.covariates))
-        ]
+        trends = borrowing.lenders(variable, self.covariates, label, partial(_prepared, variable=variable))
         return super().lenders(variable, label, suffix) + trends * (self.name not in FAMILIES)
-
-    def _lender(self, variable: int, slope: int, covariate: int) -> str:
-        return f"{('shift', 'log_scale')[slope]}_{self.covariates[covariate]}_{variable}"
-
-    def _loans(self, sample: Sample, variable: int, parameters: Mapping[str, Floats]) -> bands.Loans:
-        loans = np.empty((3, sample.size, 2, len(self.covariates)))
-        for slope, covariate in np.ndindex(loans.shape[2:]):
-            if (loan := borrowed(sample, parameters, self._lender(variable, slope, covariate))) is None:
-                return None
-            loans[..., slope, covariate] = loan.weight, loan.values[:, 0], loan.gain
-        return loans
 
     def _refit(
         self, sample: Replicates, variable: int, own: Arrays, parameters: Mapping[str, Floats]
@@ -160,12 +140,9 @@ class MovedMargin(ChangingMargin):
             left = self._by_likelihood(variable).as_trend(sample, variable)[0].about(trend.pivot)
             return replace(trend, shift=trend.shift + left.shift, log_scale=trend.log_scale + left.log_scale)
         placed = bands.Bands._make(own[name] for name in bands.Bands._fields)
-        score = bands.score_of(sample.values(variable), sample, self.years(sample), trend, placed, None)
-        # Far digits of the spare draw, which the margin and the dependence also use.
-        turns = 7919 * (1 + np.arange(len(self.covariates)) + len(self.covariates) * variable) ** 2
-        draw = special.ndtri(np.clip(sample.uniform[:, None] * turns % 1, 1e-4, 1 - 1e-4))
-        score = score.pooled(trend, placed, self._loans(sample, variable, parameters))
-        return slopes.settle(score, trend, placed, self.trends[variable], draw)
+        years = sample.once("years", lambda: self.years(sample.original()))
+        loans = borrowing.loans(sample, variable, self.covariates, parameters)
+        return slopes.refit_trend(sample, variable, years, trend, placed, self.trends[variable], loans)
 
     def _by_likelihood(self, variable: int) -> AnnualMargin:
         return AnnualMargin(
@@ -211,13 +188,6 @@ class MovedMargin(ChangingMargin):
 def _prepared(parameters: Mapping[str, Floats], variable: int) -> Arrays:
     prefix = f"trend {variable} "
     return {name.removeprefix(prefix): one for name, one in parameters.items() if name.startswith(prefix)}
-
-
-def _lend(variable: int, slope: int, covariate: int, _: Sample, parameters: Arrays) -> Evidence:
-    own = _prepared(parameters, variable)
-    return Evidence(
-        own["evidence"][:, slope, covariate, None], own["influence"][:, slope, covariate], own["years"]
-    )
 
 
 def _move_of(fit: Fit) -> Move:

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from xext_failure.estimators.climate.bands import Bands, Loans, Outline, Score, score_of
+from xext_failure.estimators.climate.bands import Bands, Loans, Outline, Score, band_means, score_of
 from xext_failure.estimators.climate.moves import Trend, move_years
 from xext_failure.estimators.climate.years import Years, annual_means
 from xext_failure.series.compile import Floats
+from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import NO_CONVERGENCE, OUTSIDE_ASSUMPTIONS
 
@@ -41,8 +42,9 @@ def fit_trend(
         bands = Bands.of(sample, moved, outline.shares, origin)
         trend = trend.about(np.where(np.isnan(origin), bands.edges[:, 0], origin))
         for _ in range(_STEPS):
-            score = score_of(values, sample, years, trend, bands, trend.to(years.covariates))
-            settled = settle(score.pooled(trend, bands, loans), trend, bands, form)
+            means = band_means(values, sample, bands, trend.to(years.covariates))
+            score = score_of(means, years, trend, bands)
+            settled = _settle(score.pooled(trend, bands, loans), trend, bands, form)
             before, trend = trend, _towards(trend, settled, years)
 
     middle, top = bands.edges[:, 1], bands.edges[:, 2]
@@ -54,6 +56,31 @@ def fit_trend(
     return trend, bands, score
 
 
+def refit_trend(
+    replicates: Replicates, variable: int, years: Years, trend: Trend, bands: Bands, form: str, loans: Loans
+) -> Trend:
+    """The trend of each replicate of a record that has been moved. `years` are the record's.
+
+    A year's band means do not depend on the others, so no replicate's steps are built.
+    """
+    record, own = replicates.original(), Bands._make(one[:1] for one in bands)
+    means = replicates.once(
+        ("band means", variable), lambda: band_means(record.values(variable), record, own, None)
+    )
+    times = replicates.year_weights
+    assert times is not None
+    drawn = np.repeat(np.indices(times.shape)[1], times.astype(int).ravel()).reshape(replicates.size, -1)
+    means, covariates, used = (
+        np.moveaxis(one[0][..., drawn], -2, 0).copy() for one in (means, years.covariates, years.used)
+    )
+    score = score_of(means, Years(covariates, used), trend, bands).pooled(trend, bands, loans)
+    # Far digits of the spare draw, which the margin and the dependence also use.
+    count = covariates.shape[1]
+    turns = 7919 * (1 + np.arange(count) + count * variable) ** 2
+    draw = special.ndtri(np.clip(replicates.uniform[:, None] * turns % 1, 1e-4, 1 - 1e-4))
+    return _settle(score, trend, bands, form, draw)
+
+
 def keeping_floor(sample: Sample, variable: int, trend: Trend) -> Trend:
     """A trend of the annual maxima, bent below the mean of all steps so that dry days stay dry."""
     outline = Outline.of(sample.values(variable), sample.steps, sample.status)
@@ -62,7 +89,7 @@ def keeping_floor(sample: Sample, variable: int, trend: Trend) -> Trend:
     )
 
 
-def settle(score: Score, trend: Trend, bands: Bands, form: str, draw: Floats | float = 0.0) -> Trend:
+def _settle(score: Score, trend: Trend, bands: Bands, form: str, draw: Floats | float = 0.0) -> Trend:
     """Bring the slopes to a pure shift or scaling, or shrink them towards what the tail's bend implies.
 
     Each is a rule w · slopes = 0. A replicate's normal `draw` stands for the doubt about the last rule.
