@@ -5,7 +5,7 @@ python benchmarks/diagnostics.py [--cells 2000]
 
 import argparse
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ PER_YEAR = 100
 class Case(NamedTuple):
     draw: Draw
     years: int = 40
-    method: str = "decluster"
+    method: str | None = None  # where the case is about one method
 
 
 def pareto(xi: float) -> Draw:
@@ -95,10 +95,10 @@ ALTERNATIVES = {
 }
 
 
-def p_values(case: Case, cells: int, **options: Any) -> xr.DataArray:
+def p_values(case: Case, cells: int, method: str) -> xr.DataArray:
     data = case.draw(np.random.default_rng(1), (cells, case.years * PER_YEAR))
     record = xr.DataArray(data, dims=("cell", "time"))
-    return diagnose(record, method=case.method, obs_per_year=PER_YEAR, **options).p_value
+    return diagnose(record, method=case.method or method, obs_per_year=PER_YEAR).p_value
 
 
 def rejection_rates(p: xr.DataArray, significance: float = 0.05) -> pd.Series:
@@ -121,9 +121,11 @@ def false_discoveries(maps: int, cells: int = 100, drifting_cells: int = 20) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=2000)
-    cells = parser.parse_args().cells
-    nulls = {name: p_values(case, cells) for name, case in NULLS.items()}
-    alternatives = {name: p_values(case, cells) for name, case in ALTERNATIVES.items()}
+    parser.add_argument("--method", default="auto")
+    arguments = parser.parse_args()
+    cells, method = arguments.cells, arguments.method
+    nulls = {name: p_values(case, cells, method) for name, case in NULLS.items()}
+    alternatives = {name: p_values(case, cells, method) for name, case in ALTERNATIVES.items()}
     for title, found, level in (
         ("Level", nulls, 0.05),
         ("Level", nulls, 0.005),
