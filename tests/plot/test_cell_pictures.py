@@ -12,7 +12,7 @@ TARGET = {"return_period": (10, 10)}
 @pytest.mark.parametrize(("tail", "extreme"), [("upper", "max"), ("lower", "min")])
 def test_return_levels_show_each_method_and_the_annual_extremes(cell, ax, tail, extreme):
     drawing = plot.return_levels(cell.wind, tail=tail, threshold=0.97, ci=None, ax=ax)
-    for method, own in (("decluster", {"threshold": 0.97}), ("gev", {})):
+    for method, own in (("auto", {"threshold": 0.97}), ("gev", {})):
         periods, levels = drawing[method].get_data()
         expected = cell.wind.xext.return_level(list(periods), method=method, tail=tail, **own).return_level
         np.testing.assert_allclose(levels, expected)

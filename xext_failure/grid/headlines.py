@@ -5,7 +5,7 @@ import xarray as xr
 # What each call's result is about, first things first. The first row whose first name is there holds.
 _HEADLINES = (
     ("frequency_ratio", "joint_return_period_future", "level_x", "level_y"),
-    ("probability_ratio_x", "probability_ratio", "joint_return_period", "probability_ratio_y"),
+    ("probability_ratio_x", "probability_ratio", "probability_ratio_y", "joint_return_period"),
     ("probability_ratio", "intensity_change", "return_period", "event_level"),
     ("joint_return_period", "amplification", "level_x", "level_y"),
     ("area_return_period", "probability", "effective_cells"),

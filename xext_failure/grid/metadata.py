@@ -22,6 +22,8 @@ def describe(result: xr.Dataset, record: Record, title: str, options: Mapping[st
     tails = ["upper" if sign > 0 else "lower" for sign in record.signs]
     names = [record.label(i) for i in range(len(tails))]
     settings = {"variables": " ".join(names), **options, "tail": " ".join(tails)}
+    settings.setdefault("record_years", record.years)
+    settings |= {f"long_name_{i}": record.variables[i].attrs.get("long_name") for i in range(len(tails))}
     if record.averaged:
         result = with_findings(result, record.averaged)
         settings |= record.averaged[0].settings if len(names) == 1 and record.averaged[0] else {}

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xext_failure.grid.durations.means import Averaged, running_means_of
@@ -15,7 +16,7 @@ from xext_failure.grid.tidy import tidy
 from xext_failure.grid.time.placing import on_local_days
 from xext_failure.grid.time.stamps import Stamps, find_time, read_stamps
 from xext_failure.grid.time.timeline import Timeline, dated_timeline, pooled, undated_timeline
-from xext_failure.grid.time.years import decimal_years, is_annual
+from xext_failure.grid.time.years import decimal_years, is_annual, is_in_years
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Record:
     timeline: Timeline
     source: xr.Dataset  # where bounds and the grid mapping are found
     averaged: tuple[Averaged | None, ...] = ()  # with a duration, how each variable became its running mean
+    years: str | None = None  # the first and the last, as in "1961-2010"
 
     def units(self, variable: int = 0) -> str | None:
         return self.variables[variable].attrs.get("units")
@@ -106,6 +108,8 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
     if pool is not None:
         timeline = pooled(timeline, variables[0].sizes[pool], lengths)
 
+    counted = variables[0][dims[0]]
+    years = _years([one.year for one in axes] or ([counted.values] if is_in_years(counted) else []))
     core_dims = tuple((dim,) if pool is None else (pool, dim) for dim in dims)
     averaged = running_means_of(variables, core_dims, [read[dim] for dim in dims], options.get("duration"))
     if averaged:
@@ -115,7 +119,14 @@ def _record(variables: Sequence[xr.DataArray], source: xr.Dataset, options: Mapp
         v.drop_vars([name for name, c in v.coords.items() if reduced & set(c.dims)]) for v in variables
     )
     tails = signs(options.get("tail", "upper"), len(variables))
-    return Record(bare, core_dims, tails, timeline, source, averaged)
+    return Record(bare, core_dims, tails, timeline, source, averaged, years)
+
+
+def _years(axes: Sequence[Any]) -> str | None:
+    """Those that all the variables cover."""
+    if not axes or not all(np.isfinite(one).all() for one in axes):
+        return None
+    return f"{max(int(one.min()) for one in axes)}-{min(int(one.max()) for one in axes)}"
 
 
 def _stamps(

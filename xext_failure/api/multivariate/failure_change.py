@@ -157,6 +157,7 @@ def failure_change(
         result[name] = other.copy(data=(0 * other.variable + values.variable).data)
 
     settings |= {**now.options, **now.margin.options, **now.dependence.options, **interval_settings(interval)}
+    settings |= {"record_years": now.record.years, "record_years_future": then.record.years}
     title = f"Change in the joint failure probability of {now.record.label(0)} and {now.record.label(1)}"
     return describe(result.drop_dims(list(axes)), then.record, title, settings)
 
