@@ -1,64 +1,92 @@
-"""Draws the manual's images from synthetic data: `python docs/make_images.py`."""
+"""Draws the manual's images: `python docs/make_images.py FOLDER`.
 
+FOLDER holds the NCEP/NCAR files NCEP_pr.nc, NCEP_SLP.nc and NCEP_2T.nc in `ncep-iberia/`, and NASA's global
+mean temperature in `attribution/gmst_gistemp.csv`. docs/pictures.md says where they come from.
+"""
+
+import sys
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
+from PIL import Image
 
-from xext_failure import plot, simulate
+import xext_failure as xf
 
-FOLDER = Path(__file__).parent / "images"
-
-
-def demo(grid: xr.Dataset) -> Figure:
-    risk = grid.xext.failure_probability("rain", "wind", return_period=(10, 10))
-    figure = Figure((10.6, 4.3), layout="constrained")
-    for ax, name in zip(
-        figure.subplots(1, 2, gridspec_kw={"wspace": 0.06}),
-        ("joint_return_period", "amplification"),
-        strict=True,
-    ):
-        plot.map(risk, name, ax=ax)
-    figure.suptitle("10-year rain and 10-year wind on the same day, on a synthetic island", fontweight="bold")
-    return figure
+IMAGES = Path(__file__).parent / "images"
+STORM = {"return_period": (10, 10), "tail": ("upper", "lower")}
 
 
-def flawed_cells(grid: xr.Dataset) -> Figure:
-    rain = grid["rain"].copy()
-    rain[:, 6:9, 10:15] = 0
-    rain[::2, 13:18, 8:24] = np.nan
-    figure = Figure((5.6, 4.6), layout="constrained")
-    plot.map(rain.xext.return_level(100), ax=figure.subplots())
+def read_weather(folder: Path) -> xr.Dataset:
+    """In the units and the words that a reader expects."""
+    ncep = xf.open_dataset(folder / "ncep-iberia").load()
+    variables = {
+        "rain": (1000 * ncep["pr"], "mm"),
+        "pressure": (ncep["SLP"] / 100, "hPa"),
+        "temperature": (ncep["2T"] - 273.15, "degC"),
+    }
+    return xr.Dataset(
+        {
+            name: one.drop_attrs(deep=False).assign_attrs(units=units)
+            for name, (one, units) in variables.items()
+        }
+    )
+
+
+def storms(pooled: xr.Dataset) -> Figure:
+    figure = Figure((6.2, 5.0), layout="constrained")
+    xf.plot.map(pooled, ax=figure.add_gridspec()[0])
     return figure
 
 
 def margins(cell: xr.Dataset) -> Figure:
-    figure = Figure((10, 7.6), layout="constrained")
-    pictures = (plot.return_levels, plot.qq, plot.threshold_stability, plot.acer)
+    figure = Figure((9.6, 7.2), layout="constrained")
+    pictures = (xf.plot.return_levels, xf.plot.qq, xf.plot.threshold_stability, xf.plot.acer)
     for ax, picture in zip(figure.subplots(2, 2).flat, pictures, strict=True):
         picture(cell["rain"], ax=ax)
     return figure
 
 
 def pair(cell: xr.Dataset) -> Figure:
-    figure = Figure((7.6, 10.5), layout="constrained")
+    figure, names, tail = Figure((7.6, 10.2), layout="constrained"), ("rain", "pressure"), STORM["tail"]
     top, middle, bottom = figure.subplots(3)
-    plot.return_curves(cell, "rain", "wind", [10, 100], ax=top)
-    plot.concordance(cell, "rain", "wind", "joint_return_period", return_period=(10, 10), ax=middle)
-    plot.backtest(cell, "rain", "wind", method=["auto", "empirical", "conditional"], ax=bottom)
+    xf.plot.return_curves(cell, *names, [10, 100], tail=tail, ax=top)
+    xf.plot.concordance(cell, *names, "joint_return_period", **STORM, ax=middle)
+    xf.plot.backtest(cell, *names, method=["auto", "empirical", "conditional"], tail=tail, ax=bottom)
     return figure
 
 
-def save(figure: Figure, name: str) -> None:
-    figure.savefig(FOLDER / f"{name}.png", dpi=90, bbox_inches="tight")
+def save(figure: Figure, name: str, dpi: int = 100) -> None:
+    """With a palette, which makes the file a third of the size."""
+    path = IMAGES / f"{name}.png"
+    figure.savefig(path, dpi=dpi, bbox_inches="tight")
+    Image.open(path).convert("RGB").quantize(255, dither=Image.Dither.NONE).save(path, optimize=True)
+
+
+def main(folder: Path) -> None:
+    weather = read_weather(folder)
+    alone, pooled = (
+        weather.xext.failure_probability("rain", "pressure", **STORM, radius=radius)
+        for radius in (None, "auto")
+    )
+    save(storms(pooled), "storms", 130)
+    save(xf.plot.compare({"Each cell alone": alone, "Pooled with its neighbours": pooled}), "pooling", 120)
+
+    gmst = pd.read_csv(folder / "attribution/gmst_gistemp.csv", index_col="year").iloc[:, -1].to_xarray()
+    blame = weather.temperature.xext.attribution(
+        2003, covariates={"gmst": gmst}, counterfactual={"gmst": -0.2}, ci="percentile"
+    )
+    save(xf.plot.overview(blame), "attribution")
+
+    cell = weather.isel(rlat=2, rlon=3)
+    risk = cell.xext.failure_probability("rain", "pressure", **STORM, ci="percentile")
+    save(xf.plot.overview(risk), "site")
+    save(margins(cell), "margins", 90)
+    save(pair(cell), "pair", 90)
 
 
 if __name__ == "__main__":
-    island = simulate.synthetic_grid()
-    place = island.isel(lat=12, lon=12)
-    FOLDER.mkdir(exist_ok=True)
-    save(demo(island), "demo")
-    save(flawed_cells(island), "flawed-cells")
-    save(margins(place), "margins")
-    save(pair(place), "pair")
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]))

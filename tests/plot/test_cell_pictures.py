@@ -23,7 +23,7 @@ def test_return_levels_show_each_method_and_the_annual_extremes(cell, ax, tail, 
     np.testing.assert_allclose(1 / periods, stats.mstats.plotting_positions(np.arange(20), 0.44, 0.44))
     assert (ax.get_xscale(), ax.get_xlabel()) == ("log", "Return period (years)")
     assert ax.get_ylabel().endswith("(m s⁻¹)")
-    assert title(ax) == "Return levels of wind\n44.5°N 33.25°W"
+    assert title(ax) == "Return levels of synthetic daily wind speed\n44.5°N 33.25°W, 1981–2000"
 
 
 def test_the_band_is_the_first_methods_interval(cell, ax):

@@ -13,30 +13,89 @@ from xext_failure.plot.maps.field_map import GAP_COLOURS
 @pytest.mark.parametrize(
     ("name", "values", "labels"),
     [
-        ("joint_return_period", [10, 1e5], ["10", "100", "1,000", "10,000", "100,000"]),
-        ("return_period", [9, 120], ["10", "20", "50", "100"]),
-        ("return_period", [5.3, 21], ["7", "10", "15", "20"]),
-        ("return_period", [3.3, 3.9], ["3.4", "3.6", "3.8"]),
-        ("probability", [1e-7, 1e-3], ["10⁻⁷", "10⁻⁶", "10⁻⁵", "10⁻⁴", "10⁻³"]),
+        (
+            "joint_return_period",
+            [10, 9e3],
+            ["10", "20", "50", "100", "200", "500", "1,000", "2,000", "5,000", "10,000"],
+        ),
+        ("return_period", [9, 120], ["5", "10", "20", "50", "100", "200"]),
+        ("return_period", [5.3, 21], ["5", "7", "10", "15", "20", "30"]),
+        ("return_period", [3.3, 3.9], ["3.3", "3.4", "3.5", "3.6", "3.7", "3.8", "3.9"]),
+        ("probability", [1e-9, 1e-3], ["10⁻⁹", "10⁻⁸", "10⁻⁷", "10⁻⁶", "10⁻⁵", "10⁻⁴", "10⁻³"]),
         ("probability_upper", [1e-5, 2e-4], ["10⁻⁵", "2×10⁻⁵", "5×10⁻⁵", "10⁻⁴", "2×10⁻⁴"]),
     ],
 )
-def test_periods_and_probabilities_have_a_log_scale_with_round_ticks(ax, name, values, labels):
+def test_periods_and_probabilities_have_round_classes_on_a_log_scale(ax, name, values, labels):
     drawing = plot.map(result(name, [values]), name, ax=ax)
-    norm = drawing["cells"].norm
-    assert norm(np.sqrt(np.prod(values))) == pytest.approx(0.5)
-    assert [norm.vmin, norm.vmax] == pytest.approx(values)
+    assert isinstance(drawing["cells"].norm, colors.LogNorm)
     assert ticks(drawing["colorbar"].ax.yaxis) == labels
 
 
+@pytest.mark.parametrize("name", ["return_level", "return_period", "probability_ratio", "intensity_change"])
+def test_each_cell_has_the_colour_of_its_class_on_the_bar(ax, name):
+    values = np.random.default_rng(0).lognormal(1, 1.5, (12, 12))
+    drawing = plot.map(result(name, values), ax=ax)
+    bar, edges = drawing["colorbar"], drawing["colorbar"].get_ticks()
+    clear = values[
+        np.abs(drawing["cells"].norm(values.ravel())[:, None] - drawing["cells"].norm(edges))
+        .min(1)
+        .reshape(12, 12)
+        > 1e-3
+    ]
+    np.testing.assert_array_equal(drawing["cells"].to_rgba(clear), bar.mappable.to_rgba(clear))
+    assert len(np.unique(bar.mappable.to_rgba(edges[:-1]), axis=0)) == len(edges) - 1 >= 4
+
+
 @pytest.mark.parametrize("name", ["amplification", "frequency_ratio"])
-def test_a_ratio_diverges_about_one(ax, name):
+def test_a_ratio_diverges_about_one_and_its_bar_has_no_unused_half(ax, name):
     cells = plot.map(result(name, [[0.5, 3, 100]]), ax=ax)["cells"]
-    assert cells.norm([0.01, 1, 100]).tolist() == pytest.approx([0, 0.5, 1])
-    less, same, more = cells.to_rgba(np.array([0.1, 1, 10]))
+    assert (cells.norm.vmin, cells.norm.vmax) == (0.5, 100)
+    less, little, more = cells.to_rgba(np.array([0.9, 1.1, 90]))
     assert less[2] > less[0]
+    assert little[0] > little[2]
     assert more[0] > more[2]
-    assert same[:3].min() > 0.95
+    assert more[:3].sum() < 1.5 < 2.5 < little[:3].sum()
+
+
+@pytest.mark.parametrize(("values", "is_pale"), [([0.994, 1.001], True), ([2.9, 3.1], False)])
+def test_the_depth_of_a_ratio_s_colour_says_how_far_it_is_from_one(ax, values, is_pale):
+    cells = plot.map(result("probability_ratio", [values]), ax=ax)["cells"]
+    assert ((cells.to_rgba(np.array(values))[:, :3].sum(1) > 2.4) == is_pale).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "tail", "extreme"),
+    [
+        ("return_level", "upper", 9),
+        ("return_level", "lower", 1),
+        ("level_x", "upper lower", 9),
+        ("level_y", "upper lower", 1),
+        ("sigma", "lower", 9),
+    ],
+)
+def test_dark_is_more_extreme_in_either_tail(ax, name, tail, extreme):
+    cells = plot.map(result(name, [[1, 9]]).assign_attrs(tail=tail), name, ax=ax)["cells"]
+    assert sum(cells.to_rgba(extreme)) + 1 < sum(cells.to_rgba(10 - extreme))
+
+
+def test_a_change_towards_the_extreme_is_red_in_either_tail(ax):
+    for tail, worse in (("upper", 2), ("lower", -2)):
+        cells = plot.map(
+            result("intensity_change", [[-2, 2]]).assign_attrs(tail=tail), "intensity_change", ax=ax
+        )["cells"]
+        red, _, blue, _ = cells.to_rgba(worse)
+        assert red > 2 * blue
+
+
+def test_levels_of_very_different_sizes_get_a_log_scale(ax):
+    floods = result("return_level", np.geomspace(10, 1e5, 120).reshape(10, 12))
+    assert isinstance(plot.map(floods, ax=ax)["cells"].norm, colors.LogNorm)
+
+
+def test_long_numbers_leave_their_power_of_ten_in_the_label(ax):
+    bar = plot.map(result("return_level", [[2e-4, 7e-4]], units="kg m-2 s-1"), ax=ax)["colorbar"]
+    assert bar.ax.get_ylabel() == "Return level (10⁻⁴ kg m⁻² s⁻¹)"
+    assert ticks(bar.ax.yaxis)[:2] == ["2", "2.5"]
 
 
 def test_the_risky_end_is_dark_for_periods_and_probabilities_alike(ax):
@@ -45,9 +104,10 @@ def test_the_risky_end_is_dark_for_periods_and_probabilities_alike(ax):
         assert sum(cells.to_rgba(risky)) + 1 < sum(cells.to_rgba(safe))
 
 
-def test_a_shape_is_centred_on_zero(ax):
-    norm = plot.map(result("xi", [[-0.1, 0.3]]), ax=ax)["cells"].norm
-    assert (norm.vmin, norm.vmax) == pytest.approx((-0.3, 0.3))
+def test_a_shape_changes_colour_at_zero(ax):
+    bounded, heavy = plot.map(result("xi", [[-0.1, 0.3]]), ax=ax)["cells"].to_rgba(np.array([-0.01, 0.01]))
+    assert bounded[2] > bounded[0]
+    assert heavy[0] > heavy[2]
 
 
 def test_p_values_have_one_scale_so_that_none_looks_small_by_comparison(ax):
@@ -55,10 +115,18 @@ def test_p_values_have_one_scale_so_that_none_looks_small_by_comparison(ax):
     assert (norm.vmin, norm.vmax) == pytest.approx((0.001, 1))
 
 
-def test_one_huge_period_leaves_the_others_their_colours(ax):
-    drawing = plot.map(result("return_period", [[10, 100, 1e40]]), ax=ax)
-    assert drawing["cells"].norm.vmax == pytest.approx(1e7)
-    assert drawing["colorbar"].extend == "max"
+@pytest.mark.parametrize(("years", "longest"), [("1961-2010", 1000), ("1001-2000", 1e5), (None, 1e4)])
+def test_periods_far_beyond_the_record_share_an_open_class(ax, years, longest):
+    periods = result("return_period", [[10, 0.9 * longest, 2 * longest, 1e40]])
+    drawing = plot.map(periods.assign_attrs({"record_years": years} if years else {}), ax=ax)
+    assert (drawing["cells"].norm.vmax, drawing["colorbar"].extend) == (longest, "max")
+    within, beyond, far = drawing["cells"].to_rgba(periods.return_period.values[0, 1:]).tolist()
+    assert within != beyond == far
+
+
+def test_given_limits_are_the_ends_of_the_classes(ax):
+    bar = plot.map(result("return_level", [[1, 99]]), ax=ax, vmin=13, vmax=50)["colorbar"]
+    assert (bar.get_ticks()[0], bar.get_ticks()[-1], bar.extend) == (13, 50, "both")
 
 
 def test_the_scale_can_be_chosen(ax):
@@ -90,21 +158,47 @@ def test_a_critical_layer_level_has_the_units_of_its_variable(grid, ax):
     assert "m s-1" not in title(ax)
 
 
-def test_the_title_keeps_the_case_of_a_name_and_says_what_was_selected(ax):
-    fit = result("xi_x", [[0.1, 0.2]], long_name="pr: shape").assign_attrs(variables="pr wind")
-    plot.map(fit.assign_coords(return_period=((), 100.0, {"units": "year"})), ax=ax)
-    assert title(ax) == "pr: shape\nreturn period 100 years"
-
-
 def test_each_kind_of_gap_has_its_colour_and_its_key(ax):
     values = [[10, np.nan, np.nan, np.inf, 100]]
     status = [[0, Status.no_data, Status.constant, 0, 0]]
     drawing = plot.map(result("return_period", values, status), ax=ax)
     assert drawing["cells"].get_array().mask.tolist() == [[False, True, True, True, False]]
-    for lon, kind in ((11, "no data"), (12, "failed"), (13, "infinite")):
+    for lon, kind in ((11, "no data"), (12, "failed")):
         assert colour_at(ax, lon, 50) == pytest.approx(colors.to_rgba(GAP_COLOURS[kind]))
     assert len(set(colors.to_rgb(GAP_COLOURS["failed"]))) == 1
     assert legend(ax) == ["no data", "failed: constant", "infinite"]
+
+
+def test_an_infinite_ratio_is_darker_than_any_other_and_so_is_zero(ax):
+    plot.map(result("probability_ratio", [[0, 1e-9, 1e9, np.inf]]), ax=ax)
+    zero, least, most, infinite = colour_at(ax, np.arange(10.2, 14), np.full(4, 50.2))[:, :3]
+    assert zero.sum() < least.sum()
+    assert infinite.sum() < most.sum()
+    assert (zero.argmax(), infinite.argmax()) == (2, 0)
+    assert legend(ax) == ["infinite", "zero"]
+
+
+@pytest.mark.parametrize(("name", "neutral"), [("probability_ratio", 1), ("intensity_change", 0)])
+def test_dots_mark_the_intervals_that_exclude_no_change(ax, name, neutral):
+    change = result(name, neutral + np.array([[0.5, 0.5, -0.5, -0.5]]), [[0, Status.heavy_ties, 0, 0]])
+    width = np.array([0.4, 0.6, 0.4, 0.6])
+    change = change.assign({f"{name}_lower": change[name] - width, f"{name}_upper": change[name] + width})
+    drawing = plot.map(change.assign_attrs(confidence=0.9), name, ax=ax)
+    assert sorted(x for dots in drawing["stipples"] for x, _ in dots.get_offsets()) == [10, 12]
+    assert legend(ax) == [f"90% interval excludes {neutral}", "doubtful: heavy ties"]
+    assert plot.map(change, name, ax=ax, stipple=False)["stipples"] == []
+
+
+def test_a_fine_grid_is_stippled_where_a_test_rejects(ax):
+    checks = result("p_value", np.tile(np.linspace(0.001, 1, 50), (30, 1)))
+    drawing = plot.map(checks.assign(rejected=checks.p_value < 0.05), ax=ax)
+    paths = [patch.get_path() for patch in drawing["stipples"]]
+    assert [lon for lon in range(10, 60) if any(one.contains_point((lon, 60)) for one in paths)] == [
+        10,
+        11,
+        12,
+    ]
+    assert legend(ax) == ["significant at 5%"]
 
 
 def test_a_probability_of_zero_is_not_taken_for_a_failure(ax):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 import xext_failure as xf
 from tests.plot.tools import colour_at, legend, result, ticks
 from xext_failure import Status, plot
+from xext_failure.plot.maps.projected_axes import ProjectedAxes
 
 VALUES = np.arange(12.0).reshape(3, 4)
 
@@ -58,7 +59,7 @@ def assert_colours_lie_at_their_places(levels, drawing, place):
 @pytest.mark.parametrize("name", GRIDS)
 def test_each_value_is_drawn_at_its_place_without_cartopy(name, ax, monkeypatch):
     monkeypatch.setitem(sys.modules, "cartopy", None)
-    drawing = plot.map(GRIDS[name], ax=ax)
+    drawing = plot.map(GRIDS[name], ax=ax, coastlines=False)
     west, east = ax.get_xlim()
     assert east - west < 20
     assert_colours_lie_at_their_places(GRIDS[name], drawing, lambda x, y: (west + (x - west) % 360, y))
@@ -68,10 +69,36 @@ def test_each_value_is_drawn_at_its_place_without_cartopy(name, ax, monkeypatch)
 def test_each_value_is_drawn_at_its_place_on_a_projection(name):
     crs = pytest.importorskip("cartopy.crs")
     projection = crs.LambertAzimuthalEqualArea(180 * ("dateline" in name), 50)
-    drawing = plot.map(GRIDS[name], ax=Figure().add_subplot(projection=projection))
+    drawing = plot.map(GRIDS[name], ax=Figure().add_subplot(projection=projection), coastlines=False)
     assert_colours_lie_at_their_places(
         GRIDS[name], drawing, lambda x, y: projection.transform_points(crs.PlateCarree(), x, y).T[:2]
     )
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_new_axes_take_degrees_whatever_their_projection(name):
+    wide = GRIDS[name].assign_coords(
+        {key: 4 * one - 150 for key, one in GRIDS[name].coords.items() if key in ("lat", "nav_lat")}
+    )
+    drawing = plot.map(wide, ax=Figure().add_gridspec()[0], coastlines=False)
+    assert isinstance(drawing.ax, ProjectedAxes)
+    assert_colours_lie_at_their_places(wide, drawing, lambda x, y: (x + 0.2, y + 0.2))
+
+
+def test_a_rotated_grid_without_longitudes_is_placed_by_its_pole(ax):
+    crs = pytest.importorskip("cartopy.crs")
+    grid = result("return_level", VALUES, lat=[-20.0, 0, 20], lon=[-25.0, -10, 5, 20], grid_mapping="pole")
+    pole = {"grid_north_pole_latitude": 39.25, "grid_north_pole_longitude": -162.0}
+    drawn = plot.map(grid.rename(lat="rlat", lon="rlon").assign(pole=((), 0, pole)), ax=ax).data
+    true = crs.PlateCarree().transform_points(crs.RotatedPole(-162, 39.25), *np.meshgrid(grid.lon, grid.lat))
+    np.testing.assert_allclose(np.dstack([drawn.lon, drawn.lat]), true[..., :2], atol=1e-6)
+
+
+def test_stations_with_projected_positions_are_points_on_a_plane(ax):
+    drawing = plot.map(stations().rename(lon="x_km", lat="y_km"), ax=ax)
+    assert drawing["cells"].get_offsets().tolist() == [[4, 52], [8, 55], [12, 50]]
+    assert ax.get_aspect() == 1
+    assert "coastlines" not in drawing.artists
 
 
 def test_a_hatch_on_the_edge_of_the_world_lies_on_both_sides():
@@ -115,5 +142,5 @@ def test_stations_without_positions_are_a_chart(ax):
 
 def test_the_cells_of_a_real_rotated_grid_lie_at_their_true_places(shared, ax):
     levels = xf.open_dataset(shared / "data/files/rotated-pole").psl.xext.return_level(10).compute()
-    drawing = plot.map(levels, ax=ax, hatch=False)
+    drawing = plot.map(levels, ax=ax, hatch=False, coastlines=False)
     assert_colours_lie_at_their_places(levels, drawing, lambda x, y: ((x + 180) % 360 - 180, y))

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from matplotlib.collections import QuadMesh
 
-from tests.plot.tools import title
+from tests.plot.tools import mesh_of, table_of, title, titles
 from xext_failure import plot
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")  # such as a layout that collapses
@@ -10,30 +9,24 @@ PAIR = ("rain", "wind")
 
 # Each call, and words from the first panel that its page has on a grid.
 CALLS = {
-    "joint": (lambda ds: ds.xext.failure_probability(*PAIR, return_period=(10, 10)), "failing together"),
-    "levels": (lambda ds: ds.rain.xext.return_level([10, 100]), "Return level of rain"),
-    "periods": (lambda ds: ds.rain.xext.return_period(60), "Return period of rain"),
+    "joint": (
+        lambda ds: ds.xext.failure_probability(*PAIR, return_period=(10, 10)),
+        "Return period of both together",
+    ),
+    "levels": (lambda ds: ds.rain.xext.return_level([10, 100]), "10-year level of synthetic daily rain"),
+    "periods": (lambda ds: ds.rain.xext.return_period(60), "rain above 60 mm"),
     "curve": (lambda ds: ds.xext.return_curve(*PAIR, [10, 100]), "Return curve"),
     "set": (lambda ds: ds.xext.failure_set_probability(*PAIR, weights=(1, 2), level=90), "of failure"),
-    "change": (lambda ds: ds.xext.failure_change(1.1 * ds, *PAIR, joint_return_period=10), "over present"),
+    "change": (lambda ds: ds.xext.failure_change(1.1 * ds, *PAIR, joint_return_period=10), "as frequent"),
     "layer": (lambda ds: ds.xext.critical_layer_level(list(PAIR), probability=1e-3), "critical layer"),
     "fit": (lambda ds: ds.rain.xext.fit(), "Shape"),
-    "fit-pair": (lambda ds: ds.xext.fit(*PAIR), "rain: shape"),
+    "fit-pair": (lambda ds: ds.xext.fit(*PAIR), "daily rain: shape"),
     "dependence": (lambda ds: ds.xext.tail_dependence(*PAIR), "tail dependence"),
     "acer": (lambda ds: ds.rain.xext.acer(), "ACER functions"),
-    "joint-acer": (lambda ds: ds.xext.joint_acer(*PAIR), "both rain and wind"),
-    "diagnose": (lambda ds: ds.rain.xext.diagnose(), "p-value"),
-    "backtest": (lambda ds: ds.xext.backtest(*PAIR), "12 cells together"),
+    "joint-acer": (lambda ds: ds.xext.joint_acer(*PAIR), "both synthetic daily rain and"),
+    "diagnose": (lambda ds: ds.rain.xext.diagnose(), "Test of independence"),
+    "backtest": (lambda ds: ds.xext.backtest(*PAIR), "all cells together"),
 }
-
-
-def mesh_of(ax):
-    return [one for one in ax.collections if isinstance(one, QuadMesh)][-1]
-
-
-def table_of(page):
-    texts = [text.get_text() for text in page.axes[0].texts]
-    return dict(zip(texts[::2], texts[1::2], strict=True))
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -41,14 +34,16 @@ def test_every_result_has_a_page_for_a_grid_and_for_one_cell(grid, name):
     call, words = CALLS[name]
     result = call(grid)
     page = plot.overview(result)
-    assert page.get_suptitle() == result.attrs["title"]
-    assert words in title(page.axes[0])
+    assert page.get_suptitle().replace("\n", " ").count("1981–2000") == 1 + (name == "change")
+    assert words in titles(page)[0]
+    assert [text[:4] for text in titles(page)] == [f"({letter}) " for letter in "abcdef"[: len(page.axes)]]
     assert mesh_of(page.axes[-1]).get_array().shape == (4, 4)
     assert "Status of 16 cells" in page.get_supxlabel()
 
     page = plot.overview(result.isel(lat=1, lon=1))
     assert page.get_suptitle().replace("\n", " ").endswith("44.5°N 33.25°W")
     assert table_of(page)
+    assert not any("_" in meaning for meaning in table_of(page))
 
 
 def test_the_notes_give_the_settings_and_count_the_cells(grid):
@@ -58,24 +53,60 @@ def test_the_notes_give_the_settings_and_count_the_cells(grid):
     assert counts.startswith(f"Status of 16 cells: {int((risk.status == 0).sum())} clean, 4 no data")
 
 
-def test_a_level_and_its_limits_share_a_scale(grid):
+def test_a_level_and_its_limits_each_have_a_scale_that_suits_them(grid):
     page = plot.overview(grid.rain.xext.return_level(100, ci="delta"))
-    level, lower, upper = (mesh_of(ax) for ax in page.axes[:3])
-    for mesh in (level, lower, upper):
-        assert (mesh.norm.vmin, mesh.norm.vmax) == (lower.get_array().min(), upper.get_array().max())
+    assert titles(page)[2].endswith("upper 95% limit")
+    for mesh in map(mesh_of, page.axes[:3]):
+        assert np.ptp(mesh.norm(mesh.get_array().compressed())) > 0.7
+
+
+def test_a_pooled_page_shows_the_radius_that_each_cell_chose(grid):
+    pooled = grid.rain.xext.return_level(100, radius="auto")
+    page = plot.overview(pooled)
+    assert [text[4:] for text in titles(page)[-2:]] == ["Radius of the pooling", "Weight of the neighbours"]
+    np.testing.assert_array_equal(mesh_of(page.axes[-1]).get_array().filled(np.nan), pooled.pooling_weight)
+
+
+def test_durations_get_their_curves_and_a_map_each(grid):
+    page = plot.overview(grid.rain.xext.return_level([10, 100], duration=["1D", "2D", "5D"]))
+    assert titles(page)[0].startswith("(a) Duration curves at")
+    assert [text.split(", ")[-1] for text in titles(page)[1:]] == [f"{n}-day duration" for n in (1, 2, 5)]
+
+
+def test_compared_results_share_a_scale_and_a_bar(grid):
+    levels = grid.rain.xext.return_level(100)
+    page = plot.compare({"Today": levels, "Doubled": levels.assign(return_level=2 * levels.return_level)})
+    assert titles(page) == ["(a) Today", "(b) Doubled"]
+    assert page.get_suptitle() == "100-year level of synthetic daily rain, 1981–2000"
+    first, second = map(mesh_of, page.axes)
+    assert first.norm is second.norm
+    assert first.norm.vmin <= first.get_array().min() < second.get_array().max() <= first.norm.vmax
+    assert [len(ax.child_axes) for ax in page.axes] == [0, 1]
+
+
+def test_compare_refuses_a_list_and_unlike_units(grid):
+    rain, wind = (grid[name].xext.return_level(100) for name in PAIR)
+    with pytest.raises(ValueError, match="dict of results"):
+        plot.compare([rain, rain])
+    with pytest.raises(ValueError, match="one unit"):
+        plot.compare({"rain": rain, "wind": wind})
 
 
 def test_a_backtest_maps_observed_and_predicted_at_one_target_on_one_scale(grid):
     page = plot.overview(grid.xext.backtest(*PAIR, method=["auto", "empirical"]))
     maps = page.axes[1:]
-    assert [title(ax).splitlines()[-1] for ax in maps] == ["top 1%", "top 1%, auto", "top 1%, empirical"]
+    assert [text.split(", ", 1)[1] for text in titles(page)[1:]] == [
+        "top 1%",
+        "top 1%, auto",
+        "top 1%, empirical",
+    ]
     assert len({(mesh_of(ax).norm.vmin, mesh_of(ax).norm.vmax) for ax in maps}) == 1
 
 
 def test_acer_is_shown_with_its_levels(grid, cell):
     maps = plot.overview(grid.rain.xext.acer()).axes[1:]
-    assert "Level of rain" in title(maps[-1])
-    assert len({title(ax).rpartition("point")[2] for ax in maps}) == 1
+    assert "Level of synthetic daily rain" in title(maps[-1])
+    assert len({title(ax).rpartition("point")[2].strip() for ax in maps}) == 1
     functions = cell.xext.joint_acer(*PAIR)
     chart = plot.overview(functions).axes[1]
     assert chart.get_xlabel() == "Level of rain (mm day⁻¹)"
@@ -87,9 +118,8 @@ def test_one_cell_has_its_numbers_and_a_limit_off_the_chart_is_an_arrow(cell):
     levels["return_level_upper"][1] = np.inf
     page = plot.overview(levels)
     level, lower = (levels[name][1].item() for name in ("return_level", "return_level_lower"))
-    assert (
-        table_of(page)["return_level, return period 100 years"] == f"{level:.4g} ({lower:.3g} to ∞) mm day⁻¹"
-    )
+    meaning = "100-year level of synthetic daily rain"
+    assert table_of(page)[meaning] == f"{level:.4g} mm day⁻¹ ({lower:.3g} to ∞)"
     arrows = [line.get_xdata().tolist() for line in page.axes[1].lines if line.get_marker() == "^"]
     assert arrows == [[100]]
     page.draw_without_rendering()

@@ -1,6 +1,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import QuadMesh
 
 
 def result(name, values, status=0, lat=None, lon=None, **attrs):
@@ -42,3 +43,16 @@ def limits_of(band, x):
     vertices = np.concatenate([path.vertices for path in band.get_paths()])
     heights = [vertices[np.isclose(vertices[:, 0], one, rtol=1e-9, atol=0), 1] for one in np.asarray(x)]
     return np.array([(one.min(), one.max()) for one in heights]).T
+
+
+def titles(page):
+    return [title(ax).replace("\n", " ") for ax in page.axes]
+
+
+def mesh_of(ax):
+    return [one for one in ax.collections if isinstance(one, QuadMesh)][-1]
+
+
+def table_of(page):
+    texts = [text.get_text().replace("\n", " ") for text in page.axes[0].texts]
+    return dict(zip(texts[::2], texts[1::2], strict=True))

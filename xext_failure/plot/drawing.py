@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator
 
@@ -16,11 +17,25 @@ from xext_failure.plot.labels import flag_names, lines
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5d3a9b", "#8c510a", "#666666")
 MARKERS = "os^Dv<>PX"
 INK = "#222222"
+LETTERS_AN_INCH = 13  # of a title
+Where = Axes | SubplotSpec | None
 
 
 @dataclass(frozen=True, repr=False)
 class Drawing:
-    """The axes, the artists by name (also as `drawing["cells"]`), and the numbers that they show."""
+    """What a picture returns, so that it can be changed or saved.
+
+    Attributes
+    ----------
+    ax : Axes
+        The axes. On a map they take longitudes and latitudes, unless they are cartopy's.
+    artists : dict
+        matplotlib's artists by name. `drawing["cells"]` is short for `drawing.artists["cells"]`.
+    data : Dataset
+        The numbers that are shown.
+    figure : Figure
+        The whole figure, as in `drawing.figure.savefig("map.pdf")`.
+    """
 
     ax: Axes
     artists: Mapping[str, Any]
@@ -41,15 +56,20 @@ class Drawing:
         return f"<Drawing of {', '.join(self.artists)}>"
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.2)) -> Axes:
-    """The user's axes, or those of a new figure."""
-    if ax is None:
+def axes(where: Where, size: tuple[float, float] = (6.0, 4.2), **kind: Any) -> Axes:
+    """The user's axes, or new ones in the user's slot or on a new figure."""
+    if isinstance(where, Axes):
+        return where
+    if where is None:
         from matplotlib import pyplot  # which picks a backend, and a page written to a file needs none
 
-        return pyplot.subplots(figsize=size, layout="constrained")[1]
-    if not isinstance(ax, Axes):
-        raise TypeError(f"ax= takes one matplotlib Axes, not a {type(ax).__name__}")
-    return ax
+        return pyplot.figure(figsize=size, layout="constrained").add_subplot(**kind)
+    figure = where.get_gridspec().figure if isinstance(where, SubplotSpec) else None  # type: ignore[attr-defined]
+    if figure is None:
+        raise TypeError(
+            f"ax= takes one matplotlib Axes or one slot of add_gridspec(), not a {type(where).__name__}"
+        )
+    return figure.add_subplot(where, **kind)
 
 
 def keep_dollars(texts: Iterable[Text]) -> None:
@@ -70,7 +90,7 @@ def marker(index: int) -> str:
 
 
 def entitle(ax: Axes, title: str) -> None:
-    ax.set_title(title, loc="left", fontsize="medium")
+    ax.set_title(title, loc="left", fontsize="medium", parse_math=False)
 
 
 def finish_chart(ax: Axes, title: str, x: str, y: str, legend: str | None = "best") -> None:
@@ -113,7 +133,7 @@ def _within_view(ax: Axes, lower: Any, upper: Any) -> Any:
         is_log = ax.get_yscale() == "log"
         ends = scale.transform(limits[np.isfinite(limits) & ((limits > 0) | (not is_log))])
         if ends.size:
-            reach = max(high - low, 3 * np.median(np.abs(ends - ends.clip(low, high))), 1.0 * is_log)
+            reach = max(2 * (high - low), 3 * np.median(np.abs(ends - ends.clip(low, high))), 1.0 * is_log)
             margin = 0.03 * (high - low)
             low, high = (
                 np.clip(ends.min() - margin, low - reach, low),

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.durations.spans import spelt
+from xext_failure.plot.subject import span_in_words
 from xext_failure.series.status import Status
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -39,6 +40,7 @@ _NAMES = {
     "predicted": "joint exceedances",
     "predicted_held_out": "joint exceedances",
     "design": "design level",
+    "pooling_weight": "weight",
     "pickands": "A(t)",
 }
 
@@ -85,10 +87,11 @@ def axis_label(variable: xr.DataArray) -> str:
     return with_units(long_name(variable), units_of(variable))
 
 
-def short_label(variable: xr.DataArray) -> str:
-    """The quantity and its units, for a colour bar whose title says the rest."""
-    name = re.sub(r"(_[xy])?(_lower|_upper)?$", "", str(variable.name or "value"))
-    return with_units(sentence(_NAMES.get(name, name.replace("_", " "))), units_of(variable))
+def short_label(variable: xr.DataArray, power: int = 0) -> str:
+    """The quantity and its units, for a colour bar whose title says the rest. They count in 10^power."""
+    name = re.sub(r"(_[xy])?(_observations|_models)?(_lower|_upper)?$", "", str(variable.name or "value"))
+    units = f"{scientific(10.0**power) if power else ''} {pretty_units(units_of(variable))}".strip()
+    return with_units(sentence(_NAMES.get(name, name.replace("_", " "))), units)
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -113,6 +116,10 @@ def number(value: Any, digits: int = 4) -> str:
     return text.replace("-", "−")
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
 def scientific(value: float, digits: int = 3) -> str:
     mantissa, power = f"{value:.{digits - 1}e}".split("e")
     factor = f"{float(mantissa):g}×".replace("-", "−")
@@ -134,12 +141,16 @@ def choice(coordinate: xr.DataArray) -> str:
     value, name = number(coordinate.values), str(coordinate.name).replace("_", " ")
     if coordinate.dtype.kind in "OSU":
         return value
+    if coordinate.name == "duration":
+        return f"{span_in_words(value)} duration"
+    if found := re.fullmatch("(?:at|counterfactual)_(.+)", str(coordinate.name)):
+        return f"{found[1]} = {value}"
     return f"{name} {value} {pretty_units(coordinate.attrs.get('units'))}".strip()
 
 
 def choices(data: xr.DataArray | xr.Dataset, skip: Iterable[Hashable] = ()) -> list[str]:
-    """The scalar coordinates, but for grid mappings and ERA5's bookkeeping."""
-    hidden = {*skip, "expver", "spatial_ref", "crs", "variable_units"}
+    """The scalar coordinates, but for grid mappings, an instrument's height and ERA5's bookkeeping."""
+    hidden = {*skip, "expver", "height", "spatial_ref", "crs", "variable_units"}
     return [
         choice(one)
         for name, one in data.coords.items()

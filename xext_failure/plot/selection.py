@@ -1,39 +1,15 @@
-"""Which variable, and which cell, a picture shows."""
+"""Which cell a picture shows."""
 
 from collections.abc import Collection, Hashable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
-from xext_failure.grid.headlines import headlines
 from xext_failure.grid.places import position
-from xext_failure.grid.tidy import tidy
 from xext_failure.plot import labels
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-
-
-def field_of(result: Any, variable: Hashable | None) -> tuple[xr.Dataset, Hashable]:
-    """A variable and its `status`, still lazy, with that variable's name."""
-    if isinstance(result, xr.DataArray):
-        if variable is not None:
-            raise ValueError(f"variable={variable!r} picks from a Dataset: leave it out for a DataArray")
-        variable = "value" if result.name is None else result.name
-        result = result.to_dataset(name=variable)
-    if not isinstance(result, xr.Dataset):
-        raise TypeError(f"a map takes a result or one of its variables, not a {type(result).__name__}")
-    result = tidy(result)
-    if variable is None:
-        variable = next(iter(headlines(result)), None)
-    if variable not in result.data_vars:
-        known = ", ".join(map(str, result.data_vars))
-        raise ValueError(f"{variable!r} is not a variable of this result; choose from {known}")
-    if variable == "status":
-        raise ValueError(
-            "status holds bits, and every map shows them: map a variable, with hatch= for one flag"
-        )
-    return result[[variable, *(["status"] if "status" in result.variables else [])]], variable
 
 
 def only(data: Labelled, dims: Collection[Hashable], picture: str) -> Labelled:

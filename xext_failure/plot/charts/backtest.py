@@ -12,8 +12,8 @@ from scipy import stats
 from xext_failure.api.multivariate.backtest import backtest as run_backtest
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
-from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, marker, note
-from xext_failure.plot.scales import LogTicks
+from xext_failure.plot.drawing import INK, Drawing, Where, axes, colour, finish_chart, marker, note
+from xext_failure.plot.ticks import LogTicks
 from xext_failure.series.compile import Floats
 from xext_failure.series.status import FAILURES
 
@@ -24,15 +24,36 @@ def backtest(
     y: Hashable | None = None,
     *,
     held_out: bool = True,
-    ax: Axes | None = None,
+    ax: Where = None,
     **options: Any,
 ) -> Drawing:
     """Each method's predicted number of joint exceedances beside the observed one, summed over the cells.
 
-    `source` is the result of `backtest`, or the data with the two names and its options. `held_out=False`
-    shows the predictions from the whole record. The box is the exact 95% Poisson interval of the observed
-    count, and is too narrow where exceedances cluster in time or space.
+    The box is the exact 95% Poisson interval of the observed count. It is too narrow where exceedances
+    cluster in time or space.
 
+    Parameters
+    ----------
+    source : Dataset
+        The result of `backtest`, or the data, of one cell or of a grid.
+    x, y : str, optional
+        With the data, the names of the two variables.
+    held_out : bool, default True
+        Shows the predictions for years that were left out of the fit. False shows those from the whole
+        record.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        With the data, the options of `backtest`.
+
+    Returns
+    -------
+    Drawing
+        The axes, the `observed` counts with their `interval`, the points of each method, and the summed
+        counts.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> backtest(simulate.synthetic_grid(n_lat=2, n_lon=3), "rain", "wind", ax=Figure().subplots())
@@ -68,7 +89,8 @@ def backtest(
     if status.size == 1 or np.isnan(observed).all():
         note(ax, status)
     y_label = "Joint exceedances" + ", held out" * held_out
-    finish_chart(ax, cell.title(what, status), "Top share of each variable", y_label, "beside")
+    title = cell.title(what, result.assign(status=status))
+    finish_chart(ax, title, "Top share of each variable", y_label, "upper right")
     ax.grid(False, axis="x")
     return Drawing(ax, artists, counts)
 
@@ -76,7 +98,7 @@ def backtest(
 def target_names(result: xr.Dataset, between: str) -> list[str]:
     """The top share of x, and that of y if it differs."""
     shares = zip(*(np.ravel(result[f"probability_{one}"]) for one in "xy"), strict=True)
-    return [between.join(dict.fromkeys(map(cell.percent, both))) for both in shares]
+    return [between.join(dict.fromkeys(map(labels.percent, both))) for both in shares]
 
 
 def _summed(result: xr.Dataset, name: str) -> xr.Dataset:

@@ -10,6 +10,7 @@ from xext_failure.grid.record import record_from, record_of
 from xext_failure.grid.tidy import tidy
 from xext_failure.plot import labels
 from xext_failure.plot.selection import only, whereabouts
+from xext_failure.plot.subject import Subject
 
 ONE_CELL = "this picture shows one cell"
 
@@ -64,9 +65,8 @@ def with_flags(name: str, status: Any) -> str:
     return f"{name} ({', '.join(flags)})" if flags else name
 
 
-def title(what: str, cell: xr.DataArray | xr.Dataset) -> str:
-    return labels.lines(what, whereabouts(cell))
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.4g}%"
+def title(what: str, result: xr.Dataset) -> str:
+    """With words for the variables' names, and a second line for the place and the years."""
+    subject = Subject.of(result)
+    where = whereabouts(result["status"].drop_vars("return_period", errors="ignore"))
+    return labels.lines(subject.spelt_out(what), ", ".join(filter(None, [where, subject.years])))

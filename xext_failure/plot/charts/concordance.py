@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xext_failure.api.multivariate.failure_probability import failure_probability
 from xext_failure.estimators.joint.methods import JOINT_METHODS
@@ -14,8 +13,8 @@ from xext_failure.grid.options.shared import INTERVAL
 from xext_failure.option import names_of
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
-from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker
-from xext_failure.plot.scales import log_ticks
+from xext_failure.plot.drawing import INK, Drawing, Where, axes, band, colour, finish_chart, marker
+from xext_failure.plot.ticks import log_ticks
 from xext_failure.series.compile import Floats
 from xext_failure.series.status import FAILURES
 
@@ -36,16 +35,43 @@ def concordance(
     *,
     method: str | Sequence[str] = _METHODS,
     thresholds: Sequence[float] = _THRESHOLDS,
-    ax: Axes | None = None,
+    ax: Where = None,
     **options: Any,
 ) -> Drawing:
     """Each joint method's estimate against the threshold. Believe a value where they are level and agree.
 
-    The target and the options are those of `failure_probability`; `ci=` adds the first method's band.
-    `variable` is `probability`, `joint_return_period`, `amplification` or `eta`. `auto` has no threshold for
-    the dependence, so its default answer is drawn as a dashed line. This is the concordance zone of
-    Cai, Fougères and Mercadier (2013), J. Soc. Fr. Stat. 154(2), figures 18 and 19.
+    `auto` has no threshold for the dependence, so its default answer is drawn as a dashed line.
 
+    Parameters
+    ----------
+    dataset : Dataset
+        One cell's data.
+    x, y : str
+        The names of the two variables.
+    variable : {"probability", "joint_return_period", "amplification", "eta"}
+        The estimate to compare.
+    method : str or list of str, optional
+        The joint methods to compare.
+    thresholds : list of float, optional
+        The quantiles to try as the threshold. By default they run from 0.8 to 0.98.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        The target, such as `return_period=(10, 10)`, and the other options of `failure_probability`. With
+        `ci`, the first method has a band.
+
+    Returns
+    -------
+    Drawing
+        The axes, a line for each method, and the estimates along `estimator` and `threshold`.
+
+    References
+    ----------
+    Cai, Fougères and Mercadier (2013), Journal de la Société Française de Statistique 154(2), figures 18 and
+    19.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> pair, ax = simulate.synthetic_grid(n_lat=2, n_lon=3).isel(lat=0, lon=1), Figure().subplots()
@@ -101,9 +127,9 @@ def concordance(
             ax.margins(y=0.15)
     if f"{variable}_lower" in first and not np.isnan(shown).all():
         lower, upper = (first[f"{variable}_{side}"].fillna(first[variable]) for side in ("lower", "upper"))
-        label = f"{cell.percent(options.get('confidence', 0.95))} band of {next(iter(results))}"
+        label = f"{labels.percent(options.get('confidence', 0.95))} band of {next(iter(results))}"
         artists["band"] = band(ax, quantiles, lower, upper, colour(0), label)
-    what = cell.title(f"Concordance of the joint methods for {x} and {y}", first["status"])
+    what = cell.title(f"Concordance of {x} and {y}, by method", first)
     finish_chart(ax, what, "Quantile taken as the threshold", labels.short_label(first[variable]), "beside")
     dims = ("estimator", "threshold")
     drawn = {variable: (dims, values, first[variable].attrs), "status": (dims, status)}

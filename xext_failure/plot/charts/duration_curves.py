@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xext_failure.api.univariate.return_level import return_level
 from xext_failure.grid.durations.spans import DIM, spelt
 from xext_failure.grid.options.checks import given
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
-from xext_failure.plot.drawing import Drawing, axes, band, colour, finish_chart, marker, note
-from xext_failure.plot.scales import log_ticks
+from xext_failure.plot.drawing import Drawing, Where, axes, band, colour, finish_chart, marker, note
 from xext_failure.plot.selection import only
+from xext_failure.plot.ticks import log_ticks
 
 _USUAL_PERIODS = (2, 10, 100)
 
@@ -24,7 +23,7 @@ def idf(
     return_period: float | Sequence[float] | None = None,
     *,
     totals: bool = False,
-    ax: Axes | None = None,
+    ax: Where = None,
     **options: Any,
 ) -> Drawing:
     """Intensity-duration-frequency curves: the return level against the duration, for each return period.
@@ -37,7 +36,7 @@ def idf(
         For a series, the periods in years. By default they are 2, 10 and 100.
     totals : bool, default False
         Shows the total over each duration, in place of the mean.
-    ax : Axes, optional
+    ax : Axes or SubplotSpec, optional
         Where to draw. By default it is a new figure.
     **options
         For a series, `duration` and the other options of `return_level`. With `ci`, each curve has a band.
@@ -97,6 +96,6 @@ def idf(
         log_ticks(ax.yaxis)
     what = f"{'Depth' if totals else 'Intensity'}, duration and frequency of {variables}"
     y = labels.with_units(f"{'Total' if totals else 'Mean'} over the duration", level.attrs.get("units"))
-    finish_chart(ax, cell.title(what, result["status"]), "Duration" + " (steps)" * (x is spans), y)
+    finish_chart(ax, cell.title(what, result), "Duration" + " (steps)" * (x is spans), y)
     note(ax, np.bitwise_or.reduce(result["status"].fillna(0).values.astype(np.int64)))
     return Drawing(ax, artists, result)

@@ -11,17 +11,31 @@ from xext_failure.api.univariate.diagnose import diagnose
 from xext_failure.grid.options.checks import one_of
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
-from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart, marker, note
-from xext_failure.plot.scales import log_ticks
+from xext_failure.plot.drawing import INK, Drawing, Where, axes, band, colour, finish_chart, marker, note
+from xext_failure.plot.ticks import log_ticks
 
 _STABLE = ("xi", "modified_scale", "mean_excess", "extremal_index", "return_level")
 
 
-def qq(source: xr.DataArray | xr.Dataset, *, ax: Axes | None = None, **options: Any) -> Drawing:
+def qq(source: xr.DataArray | xr.Dataset, *, ax: Where = None, **options: Any) -> Drawing:
     """Observed against fitted extremes. Points that leave the band speak against the fit.
 
-    `source` is one cell's data, with the options of `diagnose`, or one cell of the result of `diagnose`.
+    Parameters
+    ----------
+    source : DataArray or Dataset
+        One cell's series, or one cell of a result of `diagnose`.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        For a series, the options of `diagnose`.
 
+    Returns
+    -------
+    Drawing
+        The axes, the `points`, the `diagonal` and the `band`, and the numbers that they show.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> qq(simulate.synthetic_grid(n_lat=2, n_lon=3).rain[:, 0, 1], ax=Figure().subplots())
@@ -31,7 +45,7 @@ def qq(source: xr.DataArray | xr.Dataset, *, ax: Axes | None = None, **options: 
     ax, fitted, observed = axes(ax, (4.8, 4.8)), checks["qq_fitted"], checks["qq_observed"]
     artists: dict[str, Any] = {}
     if fitted.notnull().any():
-        label = f"{cell.percent(1 - checks.attrs.get('significance', 0.05))} band of each point"
+        label = f"{labels.percent(1 - checks.attrs.get('significance', 0.05))} band of each point"
         (artists["points"],) = ax.plot(fitted, observed, "o", color=INK, markersize=3.5, zorder=3)
         (artists["diagonal"],) = ax.plot(fitted, fitted, color=colour(0), linewidth=1, label="perfect fit")
         artists["band"] = band(ax, fitted, checks["qq_lower"], checks["qq_upper"], colour(0), label)
@@ -48,13 +62,28 @@ def qq(source: xr.DataArray | xr.Dataset, *, ax: Axes | None = None, **options: 
 
 
 def threshold_stability(
-    source: xr.DataArray | xr.Dataset, variable: str = "xi", *, ax: Axes | None = None, **options: Any
+    source: xr.DataArray | xr.Dataset, variable: str = "xi", *, ax: Where = None, **options: Any
 ) -> Drawing:
     """An estimate against the threshold. A threshold is high enough if the estimate is level beyond it.
 
-    `source` is as for `qq`. `variable` is `xi`, `modified_scale`, `return_level`, `extremal_index`, or
-    `mean_excess`, which should be a straight line.
+    Parameters
+    ----------
+    source : DataArray or Dataset
+        One cell's series, or one cell of a result of `diagnose`.
+    variable : {"xi", "modified_scale", "return_level", "extremal_index", "mean_excess"}
+        The estimate to show. The mean excess should be a straight line, and need not be level.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        For a series, the options of `diagnose`.
 
+    Returns
+    -------
+    Drawing
+        The axes, the `estimates`, their `band` and the `threshold` in use, and the numbers that they show.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> threshold_stability(simulate.synthetic_grid(n_lat=2, n_lon=3).rain[:, 0, 1], ax=Figure().subplots())
@@ -70,7 +99,7 @@ def threshold_stability(
     if checks[name].notnull().any():
         (artists["estimates"],) = ax.plot(thresholds, checks[name], "o-", color=colour(0), markersize=4)
         if limits:
-            label = f"{cell.percent(1 - checks.attrs.get('significance', 0.05))} band"
+            label = f"{labels.percent(1 - checks.attrs.get('significance', 0.05))} band"
             artists["band"] = band(ax, thresholds, checks[limits[0]], checks[limits[1]], colour(0), label)
         used = checks["threshold"].item()
         artists["threshold"] = ax.axvline(
@@ -87,11 +116,25 @@ def threshold_stability(
     return Drawing(ax, artists, checks[["stability_threshold", name, *limits, "status"]])
 
 
-def acer(source: xr.DataArray | xr.Dataset, *, ax: Axes | None = None, **options: Any) -> Drawing:
+def acer(source: xr.DataArray | xr.Dataset, *, ax: Where = None, **options: Any) -> Drawing:
     """The ACER function of each order, with bands. Take the lowest order from which they coincide.
 
-    `source` is one cell's data, with the options of `acer` (by default `order=4`), or one cell of its result.
+    Parameters
+    ----------
+    source : DataArray or Dataset
+        One cell's series, or one cell of a result of `acer`.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        For a series, the options of `acer`. By default `order` is 4.
 
+    Returns
+    -------
+    Drawing
+        The axes, a line and a band for each order, and the result of `acer`.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> acer(simulate.synthetic_grid(n_lat=2, n_lon=3).rain[:, 0, 1], order=2, ax=Figure().subplots())

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xext_failure.plot import labels
-from xext_failure.plot.drawing import Drawing, bars, colour, finish_chart
-from xext_failure.plot.scales import log_ticks, style_of
+from xext_failure.plot.drawing import Drawing, Where, axes, bars, colour, finish_chart
+from xext_failure.plot.scales import style_of
 from xext_failure.plot.selection import whereabouts
+from xext_failure.plot.ticks import log_ticks
 from xext_failure.series.status import Status
 
 _MOST_NAMES = 30
 _SLANT: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
 
 
-def profile(ax: Axes, field: xr.Dataset, name: Hashable, dim: Hashable, scale: str | None = None) -> Drawing:
+def profile(ax: Where, field: xr.Dataset, name: Hashable, dim: Hashable, scale: str | None = None) -> Drawing:
     """Points, with their limits if `field` has any. Doubtful points are hollow."""
-    variable, along = field[name], field[dim]
+    ax, variable, along = axes(ax), field[name], field[dim]
     is_log = (scale or style_of(name).scale) != "linear"
     values = np.asarray(variable, float)
     shown = np.isfinite(values) & ((values > 0) | (not is_log))

@@ -15,7 +15,7 @@ from xext_failure.grid.record import record_from
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
 from xext_failure.plot.charts.observations import pairs
-from xext_failure.plot.drawing import INK, Drawing, axes, colour, finish_chart, note
+from xext_failure.plot.drawing import INK, Drawing, Where, axes, colour, finish_chart, note
 from xext_failure.plot.selection import only
 from xext_failure.series.compile import Floats
 
@@ -32,15 +32,39 @@ def return_curves(
     level: tuple[float, float] | None = None,
     fails: Callable[..., Any] | None = None,
     args: Mapping[str, float] | None = None,
-    ax: Axes | None = None,
+    ax: Where = None,
     **options: Any,
 ) -> Drawing:
-    """The observed pairs, return curves (default: 10 and 100 years), and the failure region with its period.
+    """The observed pairs, the return curves, and a failure region with its return period.
 
-    The region is the corner beyond `level=(x, y)`, or where `fails(x, y, **args)` is true, or else the corner
-    beyond the rarest curve's design point. The options are those of `return_curve`. With `window=`, each x
-    stands with the most extreme y in its window. One cell of a `return_curve` result gives the curves alone.
+    Parameters
+    ----------
+    source : Dataset
+        One cell's data. One cell of a result of `return_curve` gives the curves alone.
+    x, y : str, optional
+        With the data, the names of the two variables.
+    return_period : float or list of float, optional
+        The periods of the curves, in years. By default they are 10 and 100.
+    level : tuple of float, optional
+        The failure region is the corner beyond these two levels. By default it is the corner beyond the
+        rarest curve's design point.
+    fails : callable, optional
+        In place of `level`, the region is where `fails(x, y, **args)` is true.
+    args : dict, optional
+        The further arguments of `fails`.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        The options of `return_curve`. With `window`, each x stands with the most extreme y in its window.
 
+    Returns
+    -------
+    Drawing
+        The axes, the `observations`, a line for each period, the `region` and the `failures` in it, and their
+        numbers.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> pair = simulate.synthetic_grid(n_lat=2, n_lon=3).isel(lat=0, lon=1)
@@ -89,7 +113,7 @@ def return_curves(
     note(ax, curves["status"])
     near = ", most extreme in the window" if sum(record.timeline.window) else ""
     y_label = labels.with_units(labels.long_name(pair[y]) + near, record.units(1))
-    what = cell.title(f"Return curves of {x} and {y}", curves["status"])
+    what = cell.title(f"Return curves of {x} and {y}", curves)
     finish_chart(ax, what, labels.axis_label(pair[x]), y_label, "beside")
     return Drawing(ax, artists, drawn)
 
@@ -101,12 +125,12 @@ def _one_cell(curves: xr.Dataset) -> xr.Dataset:
     return only(curves, ["return_period", "point"], cell.ONE_CELL).compute()
 
 
-def _curves_alone(result: Any, ax: Axes | None, options: Mapping[str, Any]) -> Drawing:
+def _curves_alone(result: Any, ax: Where, options: Mapping[str, Any]) -> Drawing:
     cell.require_result(result, "design_x", "return_curve", options)
     curves, ax = _one_cell(result), axes(ax)
     artists = _draw_curves(ax, curves)
     note(ax, curves["status"])
-    what = cell.title(result.attrs.get("title", "Return curves"), curves["status"])
+    what = cell.title(result.attrs.get("title", "Return curves"), curves)
     finish_chart(ax, what, labels.axis_label(curves["level_x"]), labels.axis_label(curves["level_y"]))
     return Drawing(ax, artists, curves)
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from xext_failure.api.univariate.fitting import FIT_OPTIONS, MIRROR
 from xext_failure.api.univariate.return_level import return_level
@@ -22,9 +21,9 @@ from xext_failure.option import names_of
 from xext_failure.plot import labels
 from xext_failure.plot.charts import cell
 from xext_failure.plot.charts.observations import annual_extremes
-from xext_failure.plot.drawing import INK, Drawing, axes, band, colour, finish_chart
-from xext_failure.plot.scales import log_ticks
+from xext_failure.plot.drawing import INK, Drawing, Where, axes, band, colour, finish_chart
 from xext_failure.plot.selection import only
+from xext_failure.plot.ticks import log_ticks
 
 _SHORTEST_PERIOD = 1.05
 _POINTS = 60
@@ -35,14 +34,35 @@ def return_levels(
     *,
     method: str | Sequence[str] = (DEFAULT_MARGINS, "gev"),
     longest_period: float = 1000,
-    ax: Axes | None = None,
+    ax: Where = None,
     **options: Any,
 ) -> Drawing:
     """Return levels by each method, with the observed annual extremes and the first method's band.
 
-    The options are those of `return_level`, and each goes to the methods that have it. `ci` is "percentile"
-    by default, and `ci=None` draws no band. The observations stand at Gringorten's plotting positions.
+    The observations stand at Gringorten's plotting positions.
 
+    Parameters
+    ----------
+    data : DataArray
+        One cell's series.
+    method : str or list of str, default ("auto", "gev")
+        The methods to compare.
+    longest_period : float, default 1000
+        Where the axis ends, in years.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. By default it is a new figure.
+    **options
+        The options of `return_level`. Each goes to the methods that have it. `ci` is "percentile" by default,
+        and `ci=None` draws no band.
+
+    Returns
+    -------
+    Drawing
+        The axes, a line for each method, the `band` and the `observations`, and the levels along `estimator`
+        and `return_period`.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain[:, 0, 1]
@@ -78,12 +98,12 @@ def return_levels(
         name: first[name].variable for name in ("return_level_lower", "return_level_upper") if name in first
     }
     if any(one.notnull().any() for one in limits.values()):
-        label = f"{cell.percent(chosen.get('confidence', 0.95))} band of {next(iter(results))}"
+        label = f"{labels.percent(chosen.get('confidence', 0.95))} band of {next(iter(results))}"
         lower, upper = (limits[name].fillna(first["return_level"].variable) for name in limits)
         artists = {"band": band(ax, periods, lower, upper, colour(0), label), **artists}
     ax.set_xlim(1, max(longest, 1.2 * observed_periods.max(initial=0)))
     log_ticks(ax.xaxis)
-    what = cell.title(f"Return levels of {record.label()}", first["status"])
+    what = cell.title(f"Return levels of {record.label()}", first)
     finish_chart(
         ax,
         what,

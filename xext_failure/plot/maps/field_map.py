@@ -5,201 +5,167 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colors, patches, ticker, transforms
+from matplotlib import colors
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
-from xext_failure.grid.options.checks import one_of, refuse
-from xext_failure.grid.places import GEOGRAPHIC_ATTRS, position
-from xext_failure.plot import labels
+from xext_failure.grid.options.checks import one_of, refuse, switch
+from xext_failure.plot import labels, words
 from xext_failure.plot.charts.profiles import profile
-from xext_failure.plot.drawing import INK, Drawing, axes, entitle
-from xext_failure.plot.maps.layers import HATCH, frame, has_projection, hatch_cells, name_points, paint
-from xext_failure.plot.maps.places import locate, place_dims
-from xext_failure.plot.scales import SCALES, ColourScale, colour_scale, log_ticks
-from xext_failure.plot.selection import field_of, only
-from xext_failure.series.compile import Floats
-from xext_failure.series.status import Status
+from xext_failure.plot.drawing import LETTERS_AN_INCH, Drawing, Where, entitle
+from xext_failure.plot.maps import keys, layers
+from xext_failure.plot.maps.coastlines import draw_coastlines
+from xext_failure.plot.maps.field import Field, gaps_of
+from xext_failure.plot.maps.places import locate
+from xext_failure.plot.maps.surface import Surface, is_cartopy
+from xext_failure.plot.scales import SCALES, ColourScale, colour_scale
+from xext_failure.series.status import FAILURES, Status
 
-# The cells that have no place on the colour scale.
-GAP_COLOURS = {"no data": "#dedede", "failed": "#8a8a8a", "infinite": "#bfe8d9", "zero": "#bfe8d9"}
+GAP_COLOURS = {"no data": "#dedede", "failed": "#8a8a8a"}
+_CAUTIONS = sum(Status) & ~FAILURES
 
 
 def map(
     result: xr.Dataset | xr.DataArray,
     variable: Hashable | None = None,
     *,
-    ax: Axes | None = None,
+    ax: Where = None,
     scale: str | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
     cmap: Any = None,
     hatch: bool | Status = True,
+    stipple: bool = True,
+    coastlines: bool = True,
     colorbar: bool = True,
     legend: bool = True,
+    title: str | None = None,
 ) -> Drawing:
-    """Map a variable of a result, by default its main one, on plain axes or on those of cartopy.
+    """Map one variable of a result, with coastlines and borders. Dark colours are the more extreme.
 
-    `scale` is "log" for probabilities and periods, "ratio" (diverging about 1) for amplification, and
-    otherwise "linear". Failed cells are grey. Cells with a caution are hatched; `hatch=` takes the flags that
-    count, or False. A DataArray has no `status`, and so no hatches. A lazy result is computed.
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        The result of a call, with one value in each cell. A lazy one is computed. A DataArray has no
+        `status`, limits or tail, so pass the Dataset where you can.
+    variable : str, optional
+        The variable to map. By default it is the result's main one.
+    ax : Axes or SubplotSpec, optional
+        Where to draw. A new figure, which is the default, and a slot of a `GridSpec` get a projection that
+        suits the cells. Plain axes show a grid of degrees, and cartopy's axes keep their projection.
+    scale : {"linear", "log", "ratio"}, optional
+        By default it is "log" for probabilities and periods, "ratio" for ratios, and otherwise "linear".
+        "ratio" is logarithmic, with red above 1 and blue below.
+    vmin, vmax : float, optional
+        The ends of the colour bar. By default they are round numbers that suit the values.
+    cmap : str or Colormap, optional
+        Colours for a smooth scale, in place of the classes.
+    hatch : bool or Status, default True
+        Hatches the cells that have a caution, and draws such stations as triangles. Give flags, such as
+        `xf.Status.heavy_ties`, to count only those.
+    stipple : bool, default True
+        Puts dots where a test rejects, or where the interval of a ratio or a change excludes no change.
+    coastlines, colorbar, legend : bool, default True
+        Whether to draw each of these.
+    title : str, optional
+        By default the title names the event, the quantity and the years.
 
+    Returns
+    -------
+    Drawing
+        The axes, the artists (such as `cells`, `colorbar` and `coastlines`), and the values shown.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
     >>> from xext_failure import simulate
     >>> levels = simulate.synthetic_grid(n_lat=2, n_lon=3).rain.xext.return_level(100)
-    >>> map(levels, ax=Figure().subplots())["colorbar"].ax.get_ylabel()
-    'Return level (mm day⁻¹)'
+    >>> map(levels, ax=Figure().subplots()).ax.get_title("left")
+    '100-year level of synthetic daily rain, 1981–2020'
     """
     if scale is not None:
         one_of("scale", scale, SCALES)
-    flags = _hatched_flags(hatch)
-    field, name = field_of(result, variable)
-    dims = tuple(dim for dim in place_dims(field) if dim in field[name].dims)
-    if not dims:
-        raise ValueError(
-            f"{name} has no cells to map: for a single series, use plot.overview or a picture of one cell"
-        )
-    only(field[name], dims, "a map shows one value in each cell")
-    field = _with_status(field.compute(), name, dims)
-    places = locate(field, dims, has_projection(ax))
-    if has_projection(ax) and (places is None or places.labels):
-        raise ValueError("axes with a projection need longitudes and latitudes: add them, or use plain axes")
-    if places is None:
+    flags, field = _hatched_flags(hatch), Field.of(result, variable)
+    if not switch("stipple", stipple):
+        field = Field(field.data.drop_vars("significant", errors="ignore"), field.name, field.dims)
+    title = words.title(field.data, field.name) if title is None else title
+    if not field.has_positions and not is_cartopy(ax):
         refuse({"cmap": cmap}, ["cmap"], "to cells without positions, which are drawn as a chart")
-        drawing = profile(axes(ax), field.assign(status=field["status"] & flags), name, dims[0], scale)
+        drawing = _draw_chart(field, ax, flags, scale)
+        entitle(drawing.ax, labels.lines(*title.splitlines()))
         drawing.ax.set_ylim(vmin, vmax)
         return drawing
-    field = places.field
-    colouring = colour_scale(field[name], scale, vmin, vmax, cmap)
-    ax = axes(ax, (6.4, 4.8))
-    values, status = _values(field[name], colouring), field["status"].values
-    gaps = _gaps(values, status, colouring.is_log)
+    colouring = colour_scale([field.data], field.name, scale, vmin, vmax, cmap)
+    shown = {"coastlines": coastlines, "colorbar": colorbar, "legend": legend}
+    drawing = _draw_map(field, colouring, ax, flags, **{key: switch(key, on) for key, on in shown.items()})
+    inches = drawing.ax.get_position().width * drawing.ax.figure.bbox.width / drawing.ax.figure.dpi
+    entitle(drawing.ax, labels.lines(*title.splitlines(), width=int(LETTERS_AN_INCH * (inches + 0.7))))
+    return drawing
+
+
+def draw_field(field: Field, colouring: ColourScale, ax: Where, colorbar: bool = True) -> Drawing:
+    """A panel of a page, without its title."""
+    if field.has_positions:
+        return _draw_map(field, colouring, ax, _CAUTIONS, colorbar=colorbar)
+    return _draw_chart(field, ax, _CAUTIONS)
+
+
+def _draw_chart(field: Field, where: Where, flags: int, scale: str | None = None) -> Drawing:
+    data = field.data.assign(status=field.data["status"] & flags)
+    return profile(where, data, field.name, field.dims[0], scale)
+
+
+def _draw_map(
+    field: Field,
+    colouring: ColourScale,
+    where: Where,
+    flags: int,
+    coastlines: bool = True,
+    colorbar: bool = True,
+    legend: bool = True,
+) -> Drawing:
+    places = locate(field.data, field.dims, on_globe=is_cartopy(where) or not isinstance(where, Axes))
+    if places is None or (is_cartopy(where) and places.labels):
+        raise ValueError("axes with a projection need longitudes and latitudes: add them, or use plain axes")
+    surface, data = Surface.for_places(where, places), places.field
+    ax, variable, status = surface.ax, data[field.name], data["status"].values
+    values = colouring.values_of(variable)
+    gaps = gaps_of(values, status, colouring.is_log)
+    inks = dict(zip(gaps, (*GAP_COLOURS.values(), *colouring.beyond), strict=True))
+    has_value = ~gaps["no data"] & ~gaps["failed"]
+    doubtful = has_value & (status & flags != 0)
+    significant = has_value & np.asarray(data.get("significant", False))
+    is_dark = colouring.is_dark(values)
+
     kinds = np.select(list(gaps.values()), list(range(len(gaps))), np.nan)
     values = np.where(np.isnan(kinds), values, np.nan)
-    greys = colors.ListedColormap([GAP_COLOURS[kind] for kind in gaps])
+    gap_scale = colors.Normalize(-0.5, len(gaps) - 0.5), colors.ListedColormap(list(inks.values()))
     artists = {
-        "gaps": paint(ax, places, kinds, colors.Normalize(-0.5, len(gaps) - 0.5), greys),
-        "cells": paint(ax, places, values, colouring.norm, colouring.cmap),
+        "gaps": layers.paint(surface, places, kinds, *gap_scale, doubtful),
+        "cells": layers.paint(surface, places, values, colouring.norm, colouring.cmap, doubtful),
+        "hatches": layers.mark_doubtful(surface, places, doubtful, is_dark),
+        "stipples": layers.mark_significant(surface, places, significant, is_dark),
     }
-    doubtful = (status & flags != 0) & ~gaps["no data"] & ~gaps["failed"]
-    artists["hatches"] = hatch_cells(ax, places, doubtful, _is_dark(values, colouring))
-    frame(ax, places)
+    if coastlines and not places.labels:
+        artists |= draw_coastlines(surface)
+    if colorbar and colouring.has_values:
+        artists["colorbar"] = keys.colour_bar(ax, artists["cells"], colouring, variable)
     if not places.is_mesh:
-        artists["names"] = name_points(
-            ax, places, None if colouring.classes else np.asarray(field[name], float)
-        )
-    mapped = [one.name for which in GEOGRAPHIC_ATTRS if (one := position(field, which)) is not None]
-    entitle(
-        ax, labels.lines(labels.long_name(field[name], field), ", ".join(labels.choices(field, skip=mapped)))
-    )
-    if colorbar and not np.isnan(values).all():
-        artists["colorbar"] = _colour_bar(ax, artists["cells"], colouring, field[name])
-    if legend and (doubtful.any() or not np.isnan(kinds).all()):
-        artists["legend"] = _legend(ax, gaps, status, status[doubtful] & flags)
-    return Drawing(ax, artists, field)
+        artists["names"] = layers.name_points(surface, places, None if colouring.names else variable.values)
+
+    failures = status[gaps["failed"]] & FAILURES
+    texts = {"failed": labels.flagged("failed", failures) if failures.any() else "no value"}
+    classes = {texts.get(kind, kind): inks[kind] for kind, cells in gaps.items() if cells.any()}
+    dots = data["significant"].attrs["long_name"] if "significant" in data else ""
+    dots += ": nowhere" * bool(dots and not significant.any())
+    doubts = labels.flagged("doubtful", status[doubtful] & flags) if doubtful.any() else ""
+    if legend and (classes or dots or doubts):
+        artists["legend"] = keys.legend(ax, classes, dots, doubts, places.is_mesh)
+    return Drawing(ax, artists, data)
 
 
 def _hatched_flags(hatch: Any) -> int:
-    cautions = sum(Status) & ~int(Status.failures)
     if isinstance(hatch, bool):
-        return cautions * hatch
+        return _CAUTIONS * hatch
     if not isinstance(hatch, int):
         raise ValueError(f"hatch= takes True, False or flags such as xf.Status.heavy_ties, not {hatch!r:.60}")
-    return int(hatch) & cautions
-
-
-def _with_status(field: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) -> xr.Dataset:
-    """The variable and a status, on just `dims`. `where()` leaves NaN in a status, which means no data."""
-    values = field[name].squeeze([dim for dim in field[name].dims if dim not in dims])
-    given = field["status"].variable if "status" in field.variables else values.isnull().variable
-    status = given.fillna(int(Status.no_data)).astype(np.int64)
-    status = status.reduce(np.bitwise_or.reduce, [dim for dim in status.dims if dim not in dims])
-    return xr.Dataset(
-        {name: values.drop_vars("status", errors="ignore"), "status": status.set_dims(values.sizes)},
-        attrs=field.attrs,
-    )
-
-
-def _values(variable: xr.DataArray, colouring: ColourScale) -> Floats:
-    values = np.asarray(variable, float)
-    if not colouring.classes:
-        return values
-    codes = variable.attrs["flag_values"]
-    return np.select([values == code for code in codes], list(range(len(codes))), np.nan)
-
-
-def _gaps(values: Floats, status: NDArray[Any], is_log: bool) -> dict[str, NDArray[np.bool_]]:
-    empty = status & int(Status.no_data) != 0
-    failed = ~empty & ((status & int(Status.failures) != 0) | np.isnan(values))
-    fitted = ~empty & ~failed
-    return {
-        "no data": empty,
-        "failed": failed,
-        "infinite": fitted & np.isinf(values),
-        "zero": fitted & (values == 0) & is_log,
-    }
-
-
-def _is_dark(values: Floats, colouring: ColourScale) -> NDArray[np.bool_]:
-    shades = colouring.cmap(colouring.norm(np.ma.masked_invalid(values.ravel())))
-    return (shades[:, :3] @ [0.3, 0.59, 0.11] < 0.45).reshape(values.shape) & ~np.isnan(values)
-
-
-def _colour_bar(ax: Axes, cells: Any, colouring: ColourScale, variable: xr.DataArray) -> Any:
-    # Inset, so that it is as tall as the map whatever the map's shape. Its width is in inches.
-    beside = ax.figure.dpi_scale_trans + transforms.ScaledTranslation(1, 0, ax.transAxes)  # type: ignore[arg-type, unused-ignore]
-    mixed = transforms.blended_transform_factory(beside, ax.transAxes)
-    slot = ax.inset_axes((0.12, 0, 0.15, 1), transform=mixed)
-    bar = ax.figure.colorbar(cells, cax=slot, extend=colouring.extend)
-    bar.outline.set_linewidth(0.5)  # type: ignore[operator, unused-ignore]
-    bar.minorticks_off()
-    if colouring.classes:
-        bar.set_ticks(range(len(colouring.classes)), labels=colouring.classes)
-        return bar
-    bar.set_label(labels.short_label(variable))
-    if colouring.is_log:
-        log_ticks(bar.ax.yaxis)
-    else:
-        bar.locator = ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=variable.dtype.kind in "iu")
-        bar.formatter = ticker.FuncFormatter(lambda value, _: labels.number(float(value), 6))
-    return bar
-
-
-def _legend(
-    ax: Axes, gaps: dict[str, NDArray[np.bool_]], status: NDArray[Any], cautions: NDArray[Any]
-) -> Any:
-    failures = status[gaps["failed"]] & int(Status.failures)
-    texts = {"failed": labels.flagged("failed", failures) if failures.any() else "no value"}
-    keys = [
-        patches.Patch(
-            facecolor=GAP_COLOURS[kind], edgecolor="0.5", linewidth=0.4, label=texts.get(kind, kind)
-        )
-        for kind, cells in gaps.items()
-        if cells.any()
-    ]
-    if cautions.size:
-        keys.append(
-            patches.Patch(
-                fill=False,
-                edgecolor=INK,
-                linewidth=0.4,
-                hatch=HATCH,
-                label=labels.flagged("doubtful", cautions),
-            )
-        )
-    drop = 0.45 if ax.get_xlabel() else 0.25  # inches
-    under = ax.transAxes + transforms.ScaledTranslation(0, -drop, ax.figure.dpi_scale_trans)
-    return ax.legend(
-        handles=keys,
-        loc="upper left",
-        bbox_to_anchor=(0, 0),
-        bbox_transform=under,
-        ncols=len(keys) if sum(len(str(key.get_label())) + 6 for key in keys) < 60 else 1,
-        frameon=False,
-        fontsize="small",
-        borderpad=0,
-        borderaxespad=0.2,
-        handlelength=1.4,
-        handleheight=1.1,
-        columnspacing=1.2,
-    )
+    return int(hatch) & _CAUTIONS

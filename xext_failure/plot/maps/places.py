@@ -15,6 +15,7 @@ _NOT_PLACES = {
     *("return_period", "nominal_period", "level", "level_x", "level_y", "probability", "alpha", "variable"),
     *("threshold", "threshold_quantile", "threshold_value", "target", "target_x", "target_y", "method"),
     *("estimator", "test", "order", "t", "ratio", "member", "member_id", "realization", "number"),
+    *("duration", "event", "source", "model", "scenario"),
 }
 
 
@@ -25,6 +26,7 @@ class Places:
     y: Floats
     labels: tuple[str, str] | None = None  # of the axes; None for longitude and latitude
     is_to_scale: bool = False  # those axes are a plane, such as a projection's x and y
+    is_regular: bool = False  # the mesh follows meridians and parallels
 
     @property
     def is_mesh(self) -> bool:
@@ -40,11 +42,37 @@ def place_dims(data: xr.DataArray | xr.Dataset) -> tuple[Hashable, ...]:
             return dims
     else:
         has_status = isinstance(data, xr.Dataset) and "status" in data.variables
-        cells = [dim for dim in (data["status"] if has_status else data).dims if dim not in _NOT_PLACES]
+        cells = [dim for dim in (data["status"] if has_status else data).dims if _may_be_place(dim)]
         named = [dim for dim in cells if direction(dim)]
         dims = () if lon is not None and lat is not None and lon.ndim + lat.ndim == 0 else tuple(cells[-2:])
         dims = tuple(named) if len(named) == 2 else dims
     return dims[::-1] if dims and direction(dims[0]) == "x" else dims
+
+
+def _may_be_place(dim: Hashable) -> bool:
+    return dim not in _NOT_PLACES and not str(dim).startswith(("at_", "counterfactual_"))
+
+
+def with_true_positions(result: xr.Dataset, name: Hashable) -> xr.Dataset:
+    """A rotated grid that has only its own axes gains longitudes and latitudes from its pole."""
+    link = result[name].attrs.get("grid_mapping", result[name].encoding.get("grid_mapping"))
+    pole = result[link].attrs if link in result.variables else {}
+    x, y = position(result, "x"), position(result, "y")
+    if (
+        "grid_north_pole_latitude" not in pole
+        or x is None
+        or y is None
+        or position(result, "lon") is not None
+    ):
+        return result
+    east = np.radians(x.variable - float(pole.get("north_pole_grid_longitude", 0)))
+    north, tilt = np.radians(y.variable), np.radians(float(pole["grid_north_pole_latitude"]))
+    along = np.cos(north) * np.cos(east)
+    lat = np.arcsin(np.sin(north) * np.sin(tilt) + along * np.cos(tilt))
+    lon = np.arctan2(np.cos(north) * np.sin(east), along * np.sin(tilt) - np.sin(north) * np.cos(tilt))
+    lon = (np.degrees(lon) + float(pole["grid_north_pole_longitude"])) % 360 - 180
+    true = {"lat": np.degrees(lat), "lon": lon}
+    return result.assign_coords({role: (one.dims, one.values) for role, one in true.items()})
 
 
 def locate(field: xr.Dataset, dims: tuple[Hashable, ...], on_globe: bool) -> Places | None:
@@ -52,9 +80,9 @@ def locate(field: xr.Dataset, dims: tuple[Hashable, ...], on_globe: bool) -> Pla
     field = field.transpose(*dims)
     lon, lat = position(field, "lon"), position(field, "lat")
     if lon is None or lat is None or {*lon.dims, *lat.dims} != set(dims):
-        return _on_own_axes(field, dims) if len(dims) == 2 else None
+        return _on_own_axes(field, dims) if len(dims) == 2 else _on_a_plane(field, dims)
     if len(dims) == 2 and lon.ndim == lat.ndim == 1:
-        return _regular(field, lon, lat)
+        return _regular(field, lon, lat, on_globe)
     east, north = (
         np.asarray(one.variable.set_dims(field.sizes).transpose(*dims), float) for one in (lon, lat)
     )
@@ -87,12 +115,14 @@ def _edges(centres: Floats, lone_width: float = 1.0) -> Floats:
     return np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
 
 
-def _regular(field: xr.Dataset, lon: xr.DataArray, lat: xr.DataArray) -> Places:
+def _regular(field: xr.Dataset, lon: xr.DataArray, lat: xr.DataArray, on_globe: bool) -> Places:
     east, north = _together(np.asarray(lon, float)), np.asarray(lat, float)
+    if on_globe and east.size > 2 and np.ptp(east) * east.size / (east.size - 1) > 359:
+        east = (east + 180) % 360 - 180  # so that the world's edge cuts no continent in two
     field = field.isel({lon.dims[0]: np.argsort(east), lat.dims[0]: np.argsort(north)})
     step = max(np.ptp(one) / max(one.size - 1, 1) for one in (east, north)) or 1.0
     x, y = np.meshgrid(_edges(np.sort(east), step), _edges(np.sort(north), step).clip(-90, 90))
-    return Places(field, x, y)
+    return Places(field, x, y, is_regular=True)
 
 
 def _corners(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
@@ -101,6 +131,14 @@ def _corners(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
     centres = np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
     x, y, z = _edges(_edges(centres).swapaxes(0, 1)).T
     return _together(np.degrees(np.arctan2(y, x))), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+def _on_a_plane(field: xr.Dataset, dims: tuple[Hashable, ...]) -> Places | None:
+    """Stations whose positions are projected."""
+    x, y = position(field, "x"), position(field, "y")
+    if x is None or y is None or not x.dims == y.dims == dims:
+        return None
+    return Places(field, np.asarray(x, float), np.asarray(y, float), (axis_label(x), axis_label(y)), True)
 
 
 def _on_own_axes(field: xr.Dataset, dims: tuple[Hashable, ...]) -> Places:

@@ -5,10 +5,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import xarray as xr
 
-from xext_failure.plot import labels
+from xext_failure.plot import labels, words
+from xext_failure.plot.scales import style_of
 from xext_failure.plot.selection import whereabouts
 from xext_failure.series.status import Status
 
+_IN_OTHER_WORDS = ("event", "counterfactual_", "nominal_period", "return_period", "target_")
 _SETTINGS = (
     "method",
     "margins",
@@ -21,15 +23,20 @@ _SETTINGS = (
     "rule",
     "window",
     "pool",
+    "radius",
+    "covariates",
+    "trend",
     "ci",
     "confidence",
 )
 
 
-def title(result: xr.Dataset, dims: Sequence[Hashable]) -> str:
-    """With its place, for a single series."""
-    place = "" if dims else whereabouts(result["status"])
-    return ", ".join(filter(None, [result.attrs.get("title", "Result"), place]))
+def title(result: xr.Dataset) -> str:
+    """With what was selected, such as the place of a single series."""
+    said = [name for name in result.coords if str(name).startswith(_IN_OTHER_WORDS)]
+    said += [name for name in result.coords if str(name).startswith("at_") and words.is_attribution(result)]
+    status = result["status"].drop_vars(said, errors="ignore")
+    return ", ".join(filter(None, [words.heading(result), whereabouts(status)]))
 
 
 def settings(result: xr.Dataset) -> str:
@@ -62,13 +69,15 @@ def value(cell: xr.Dataset, name: str) -> str:
     if "flag_values" in variable.attrs:
         meanings = zip(variable.attrs["flag_values"], variable.attrs["flag_meanings"].split(), strict=True)
         return dict(meanings).get(variable.item(), "no value")
-    text = labels.number(variable.item())
     if np.isnan(variable.item()):
-        return text
-    ends = [
-        labels.number(cell[end].item(), 3) if end in cell else "…"
-        for end in (f"{name}_lower", f"{name}_upper")
-    ]
-    if ends != ["…", "…"]:
-        text += f" ({ends[0]} to {ends[1]})"
-    return f"{text} {labels.pretty_units(labels.units_of(variable))}".strip()
+        return "no value"
+    text = f"{_rounded(variable)} {labels.pretty_units(labels.units_of(variable))}".strip()
+    ends = [_rounded(cell[end]) if end in cell else "…" for end in (f"{name}_lower", f"{name}_upper")]
+    return text if ends[0] == ends[1] and not ends[0][-1].isdecimal() else f"{text} ({ends[0]} to {ends[1]})"
+
+
+def _rounded(variable: xr.DataArray) -> str:
+    """No record supports a fourth digit of a period or a ratio, or any digit of a huge one."""
+    if style_of(variable.name).scale == "linear":
+        return labels.number(variable.item(), 4 if abs(variable.item()) > 100 else 3)
+    return "over 10⁶" if 1e6 < variable.item() < np.inf else labels.number(float(f"{variable.item():.3g}"))
