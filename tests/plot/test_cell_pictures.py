@@ -152,7 +152,8 @@ PICTURES = {
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("name", PICTURES)
 def test_a_cell_without_data_is_drawn_and_says_so(grid, ax, name):
-    assert PICTURES[name](grid.isel(lat=0, lon=0), ax=ax).ax is ax
+    with pytest.warns(UserWarning, match="No cell has a value"):
+        assert PICTURES[name](grid.isel(lat=0, lon=0), ax=ax).ax is ax
     ax.figure.draw_without_rendering()
     words = [text.get_text() for text in ax.texts] + (legend(ax) if ax.get_legend() else [])
     assert "no data" in " ".join(words)

@@ -31,7 +31,7 @@ def draw(data, **options):
         ((0, 360, -90, 90), [(22, 12), (-102, 42), (258, 42), (95, -77)], [(-32, 34), (205, -22)]),
         ((0, 360, 55, 90), [(-42, 74), (105, 63)], [(175, 83), (3, 68)]),
         ((0, 360, -90, -55), [(95, -77), (-100, -83)], [(-35, -63)]),
-        ((-96, -74, 39, 52), [(-93, 42)], [(-87.2, 47.6)]),
+        ((-96, -74, 39, 52), [(-93.4, 42.7)], [(-87.2, 47.6)]),
     ],
     ids=["Iberia", "0 to 360", "New Zealand", "Bering", "world", "Arctic", "Antarctic", "Lake Superior"],
 )
@@ -85,7 +85,7 @@ def test_a_small_inland_map_has_rivers_and_a_coastal_one_does_not():
     ("edges", "expected"),
     [
         ((12, 14, 52, 54), None),
-        ((-16, 6, 34, 49), Azimuthal(-5, 41.5)),
+        ((-18, 6, 30, 54), Azimuthal(-6, 42)),
         ((0, 360, 55, 90), Azimuthal(0, 90)),
         ((0, 360, -90, -40), Azimuthal(0, -90)),
         ((0, 360, -90, 90), EqualEarth(0)),
@@ -125,7 +125,8 @@ def test_a_curvilinear_world_has_no_streaks_across_it():
     coords = {"lon": (dims, (lon + lat / 7 + 180) % 360 - 180), "lat": (dims, lat)}
     world = xr.Dataset({"return_level": (dims, np.cos(np.radians(lon))), "status": (dims, 0 * lon)}, coords)
     drawing = draw(world, coastlines=False)
-    inner = world.isel(j=slice(2, -2)).stack(cell=dims).query(cell="abs(lon) < 160")
+    inner = world.stack(cell=dims)
+    inner = inner.isel(cell=abs(inner.lon.values) < 160)
     expected = drawing["cells"].to_rgba(inner.return_level.values)
     np.testing.assert_allclose(colour_at(drawing.ax, inner.lon + 1.7, inner.lat + 1.7), expected, atol=0.01)
 

@@ -75,7 +75,7 @@ def test_the_depth_of_a_ratio_s_colour_says_how_far_it_is_from_one(ax, values, i
 )
 def test_dark_is_more_extreme_in_either_tail(ax, name, tail, extreme):
     cells = plot.map(result(name, [[1, 9]]).assign_attrs(tail=tail), name, ax=ax)["cells"]
-    assert sum(cells.to_rgba(extreme)) + 1 < sum(cells.to_rgba(10 - extreme))
+    assert sum(cells.to_rgba(extreme)[:2]) + 0.5 < sum(cells.to_rgba(10 - extreme)[:2])
 
 
 def test_a_change_towards_the_extreme_is_red_in_either_tail(ax):

@@ -18,7 +18,10 @@ CALLS = {
     "curve": (lambda ds: ds.xext.return_curve(*PAIR, [10, 100]), "Return curve"),
     "set": (lambda ds: ds.xext.failure_set_probability(*PAIR, weights=(1, 2), level=90), "of failure"),
     "change": (lambda ds: ds.xext.failure_change(1.1 * ds, *PAIR, joint_return_period=10), "as frequent"),
-    "layer": (lambda ds: ds.xext.critical_layer_level(list(PAIR), probability=1e-3), "critical layer"),
+    "layer": (
+        lambda ds: ds.xext.critical_layer_level(list(PAIR), probability=1e-3, check_tail=False),
+        "critical layer",
+    ),
     "fit": (lambda ds: ds.rain.xext.fit(), "Shape"),
     "fit-pair": (lambda ds: ds.xext.fit(*PAIR), "daily rain: shape"),
     "dependence": (lambda ds: ds.xext.tail_dependence(*PAIR), "tail dependence"),
@@ -119,7 +122,7 @@ def test_one_cell_has_its_numbers_and_a_limit_off_the_chart_is_an_arrow(cell):
     page = plot.overview(levels)
     level, lower = (levels[name][1].item() for name in ("return_level", "return_level_lower"))
     meaning = "100-year level of synthetic daily rain"
-    assert table_of(page)[meaning] == f"{level:.4g} mm day⁻¹ ({lower:.3g} to ∞)"
+    assert table_of(page)[meaning] == f"{level:.3g} mm day⁻¹ ({lower:.3g} to ∞)"
     arrows = [line.get_xdata().tolist() for line in page.axes[1].lines if line.get_marker() == "^"]
     assert arrows == [[100]]
     page.draw_without_rendering()

@@ -144,8 +144,15 @@ def choice(coordinate: xr.DataArray) -> str:
     if coordinate.name == "duration":
         return f"{span_in_words(value)} duration"
     if found := re.fullmatch("(?:at|counterfactual)_(.+)", str(coordinate.name)):
-        return f"{found[1]} = {value}"
+        return f"{found[1]} = {_ungrouped(coordinate)}"
+    if coordinate.name == "event":
+        return f"event of {_ungrouped(coordinate)}"
     return f"{name} {value} {pretty_units(coordinate.attrs.get('units'))}".strip()
+
+
+def _ungrouped(coordinate: xr.DataArray) -> str:
+    """It may be a year."""
+    return number(coordinate.values).replace(",", "")
 
 
 def choices(data: xr.DataArray | xr.Dataset, skip: Iterable[Hashable] = ()) -> list[str]:

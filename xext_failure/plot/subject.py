@@ -48,6 +48,8 @@ class Subject:
         attrs = result.attrs
         tails, given = str(attrs.get("tail", "upper")).split(), str(attrs.get("variables", ""))
         names = [given] if len(tails) == 1 else given.split()
+        if len(names) != len(tails):  # a name holds a space, so they cannot be told apart
+            names = [f"variable {i + 1}" for i in range(len(tails))]
         words = [
             in_words(attrs[key]) if (key := f"long_name_{i}") in attrs else n for i, n in enumerate(names)
         ]

@@ -17,6 +17,7 @@ _NOT_PLACES = {
     *("estimator", "test", "order", "t", "ratio", "member", "member_id", "realization", "number"),
     *("duration", "event", "source", "model", "scenario"),
 }
+_WHOLE_CIRCLE = 330  # degrees of longitude
 
 
 @dataclass(frozen=True)
@@ -88,10 +89,18 @@ def locate(field: xr.Dataset, dims: tuple[Hashable, ...], on_globe: bool) -> Pla
     )
     if len(dims) == 2 and min(east.shape) > 1 and np.isfinite(east + north).all():
         x, y = _corners(east, north)
+        x = _about_greenwich(x) if on_globe and np.ptp(x) > _WHOLE_CIRCLE else x
         is_torn = any((np.abs(np.diff(x, axis=axis)) > 90).any() for axis in (0, 1))
         # A grid round a pole has no picture in longitude and latitude.
         return _on_own_axes(field, dims) if is_torn and not on_globe else Places(field, x, y)
-    return Places(field, _together(east.ravel()), north.ravel())
+    x = _together(east.ravel())
+    is_global = np.isfinite(x).any() and np.nanmax(x) - np.nanmin(x) > _WHOLE_CIRCLE
+    return Places(field, _about_greenwich(x) if on_globe and is_global else x, north.ravel())
+
+
+def _about_greenwich(lon: Floats) -> Floats:
+    """So that the edge of a world map cuts no continent in two."""
+    return (lon + 180) % 360 - 180
 
 
 def _together(lon: Floats) -> Floats:
@@ -118,7 +127,7 @@ def _edges(centres: Floats, lone_width: float = 1.0) -> Floats:
 def _regular(field: xr.Dataset, lon: xr.DataArray, lat: xr.DataArray, on_globe: bool) -> Places:
     east, north = _together(np.asarray(lon, float)), np.asarray(lat, float)
     if on_globe and east.size > 2 and np.ptp(east) * east.size / (east.size - 1) > 359:
-        east = (east + 180) % 360 - 180  # so that the world's edge cuts no continent in two
+        east = _about_greenwich(east)
     field = field.isel({lon.dims[0]: np.argsort(east), lat.dims[0]: np.argsort(north)})
     step = max(np.ptp(one) / max(one.size - 1, 1) for one in (east, north)) or 1.0
     x, y = np.meshgrid(_edges(np.sort(east), step), _edges(np.sort(north), step).clip(-90, 90))

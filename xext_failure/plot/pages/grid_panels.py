@@ -87,7 +87,7 @@ def _climates(result: xr.Dataset, name: str, extras: Dims, room: int) -> Iterato
     status = parts[0]["status"].variable.fillna(1).astype(int) | parts[-1]["status"].fillna(1).astype(int)
     both = xr.Dataset({changed: change, "status": status}, attrs=result.attrs)
     ((draw, _),) = _on_one_scale([(both, changed)], result)
-    ends = labels.choice(parts[0][along]), labels.number(parts[-1][along].values)
+    ends = labels.choice(parts[0][along]), labels.choice(parts[-1][along]).rpartition(" ")[2]
     yield Panel(draw, f"{what} from {ends[0]} to {ends[1]}")
 
 
