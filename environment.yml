@@ -26,4 +26,5 @@ dependencies:
   - zarr>=3.0.8
   - pip
   - pip:
+      - basemap-data>=2.0
       - -e .

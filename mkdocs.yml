@@ -48,6 +48,7 @@ nav:
       - reference/one-variable.md
       - reference/several-variables.md
       - reference/functions.md
+      - reference/pictures.md
       - commands.md
       - status.md
       - glossary.md

@@ -28,7 +28,7 @@ def read_weather(folder: Path) -> xr.Dataset:
     }
     return xr.Dataset(
         {
-            name: one.drop_attrs(deep=False).assign_attrs(units=units)
+            name: one.drop_attrs(deep=False).assign_attrs(long_name=name, units=units)
             for name, (one, units) in variables.items()
         }
     )

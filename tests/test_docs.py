@@ -19,7 +19,7 @@ from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
 from xext_failure.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = "index results status windows-seasons curves backtest saved-fits intervals methods/joint"
+PAGES = "index results status windows-seasons curves backtest saved-fits intervals pictures methods/joint"
 MODULES = [one.name for one in pkgutil.walk_packages(xf.__path__, "xext_failure.")]
 WITH_EXAMPLES = [
     name
@@ -77,7 +77,8 @@ def test_the_docstring_examples_hold(files, name):
 def test_every_call_is_in_the_reference():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").glob("*.md"))
     methods = [*vars(DataArrayAccessor).values(), *vars(DatasetAccessor).values()]
-    calls = filter(inspect.isfunction, [*methods, *(getattr(xf, name) for name in xf.__all__)])
+    functions = [getattr(module, name) for module in (xf, xf.plot) for name in module.__all__]
+    calls = filter(inspect.isfunction, [*methods, *functions])
     assert {f"{call.__module__}.{call.__name__}" for call in calls} <= set(re.findall(r"::: (.*)", pages))
 
 

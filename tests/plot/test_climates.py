@@ -61,7 +61,7 @@ def test_a_joint_attribution_shows_each_variable_alone_too(rising):
     both = rising.xext.joint_attribution("rain", "wind", 2000, **CLIMATES, simultaneous=True)
     assert [text.endswith("alone") for text in titles(plot.overview(both))] == [False, True, True, False]
     chart = plot.overview(both.isel(lat=1, lon=1)).axes[1]
-    assert chart.get_yticklabels()[-1].get_text() == "Both together"
+    assert chart.get_yticklabels()[-1].get_text() == "both together"
 
 
 def test_a_synthesis_of_grids_maps_each_group_on_one_scale(blame):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib import colors
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from tests.plot.tools import colour_at, result
@@ -125,6 +126,8 @@ def test_a_curvilinear_world_has_no_streaks_across_it():
     coords = {"lon": (dims, (lon + lat / 7 + 180) % 360 - 180), "lat": (dims, lat)}
     world = xr.Dataset({"return_level": (dims, np.cos(np.radians(lon))), "status": (dims, 0 * lon)}, coords)
     drawing = draw(world, coastlines=False)
+    for lines in drawing.ax.findobj(LineCollection):
+        lines.set_visible(False)
     inner = world.stack(cell=dims)
     inner = inner.isel(cell=abs(inner.lon.values) < 160)
     expected = drawing["cells"].to_rgba(inner.return_level.values)

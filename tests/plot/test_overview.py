@@ -46,7 +46,7 @@ def test_every_result_has_a_page_for_a_grid_and_for_one_cell(grid, name):
     page = plot.overview(result.isel(lat=1, lon=1))
     assert page.get_suptitle().replace("\n", " ").endswith("44.5°N 33.25°W")
     assert table_of(page)
-    assert not any("_" in meaning for meaning in table_of(page))
+    assert not any("_" in name and name in " ".join(table_of(page)) for name in result)
 
 
 def test_the_notes_give_the_settings_and_count_the_cells(grid):

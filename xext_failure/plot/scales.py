@@ -160,7 +160,8 @@ def _range(values: Floats, name: str, style: Style, subject: Subject) -> tuple[f
     if not values.size:
         return 1.0, 10.0
     share = 0.02 if values.size >= _MANY_CELLS else 0.0
-    low, high = np.quantile(values, share, method="higher"), np.quantile(values, 1 - share, method="lower")
+    low = float(np.quantile(values, share, method="higher"))
+    high = float(np.quantile(values, 1 - share, method="lower"))
     if "return_period" in name and style.scale == "log":
         longest = _RECORDS_IN_A_PERIOD * subject.n_years if subject.n_years else _LONGEST_PERIOD
         high = min(high, 10 ** np.ceil(np.log10(max(longest, 3 * low))))

@@ -40,7 +40,9 @@ def intervals(rows: Sequence[Row], like: xr.DataArray, title: str, ax: Where = N
     at, inks, shown = np.arange(len(rows)), np.array([row.ink for row in rows]), numbers.clip(low, high)
     ends = np.where(np.isnan(shown[:, 1:]), shown[:, :1], shown[:, 1:])
     width = min(7.0, 90 / len(rows))
-    artists: dict[str, Any] = {"limits": ax.hlines(at, *ends.T, inks.tolist(), linewidth=width, alpha=0.35)}
+    artists: dict[str, Any] = {
+        "limits": ax.hlines(at, ends[:, 0], ends[:, 1], inks.tolist(), linewidth=width, alpha=0.35)
+    }
     marks: dict[str, Any] = {"zorder": 3, "clip_on": False, "in_layout": False, "linewidths": 0}
     inside = shown[:, 0] == numbers[:, 0]
     artists["estimates"] = ax.scatter(shown[inside, 0], at[inside], 5 * width, inks[inside].tolist(), **marks)

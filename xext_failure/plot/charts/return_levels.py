@@ -67,7 +67,7 @@ def return_levels(
     >>> from xext_failure import simulate
     >>> rain = simulate.synthetic_grid(n_lat=2, n_lon=3).rain[:, 0, 1]
     >>> return_levels(rain, ax=Figure().subplots())
-    <Drawing of auto, band, gev, observations>
+    <Drawing of band, auto, gev, observations>
     """
     refuse_unknown(options, names_of((*FIT_OPTIONS, *INTERVAL, MIRROR)), "return_levels")
     chosen = given(options, ci="percentile")

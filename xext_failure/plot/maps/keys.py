@@ -29,7 +29,7 @@ def colour_bar(ax: Axes, cells: Any, colouring: ColourScale, variable: xr.DataAr
     if edges:
         # The classes get boxes of one size, however uneven their edges.
         middles = (np.array(edges[:-1]) + edges[1:]) / 2
-        boxes = colors.ListedColormap(cells.to_rgba(middles))
+        boxes: colors.Colormap = colors.ListedColormap(cells.to_rgba(middles))
         boxes = boxes.with_extremes(under=cells.cmap(-1.0), over=cells.cmap(2.0))
         shown = cm.ScalarMappable(colors.BoundaryNorm(edges, middles.size), boxes)
     bar = ax.figure.colorbar(shown, cax=slot, extend=colouring.extend, ticks=edges or None, extendfrac=0.07)

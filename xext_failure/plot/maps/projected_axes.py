@@ -95,7 +95,7 @@ class ProjectedAxes(Axes):
         self._plane_view.set_points(np.array([outline.min(axis=0), outline.max(axis=0)]))
         self.viewLim.set_points(np.reshape(self.extent, (2, 2)).T.astype(float))
         outline = (outline - self._plane_view.p0) / self._plane_view.size
-        self.patch.set_xy(outline)  # type: ignore[arg-type]
+        self.patch.set(xy=outline)
         for artist in self._furniture:
             artist.remove()
         edge = patches.Polygon(outline, fill=False, color=INK, linewidth=0.8, zorder=2.9, clip_on=False)

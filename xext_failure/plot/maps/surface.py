@@ -68,7 +68,9 @@ class Surface:
             return self.ax.extent
         if not self.is_cartopy:
             return (*self.ax.get_xlim(), *self.ax.get_ylim())
-        x, y = np.meshgrid(np.linspace(*self.ax.get_xlim(), 41), np.linspace(*self.ax.get_ylim(), 41))
+        x, y = np.meshgrid(
+            *(np.linspace(low, high, 41) for low, high in (self.ax.get_xlim(), self.ax.get_ylim()))
+        )
         lon, lat = _degrees().transform_points(self.ax.projection, x, y).T[:2]
         if not np.isfinite(lon + lat).all():
             return _WORLD

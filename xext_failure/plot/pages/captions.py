@@ -36,7 +36,7 @@ def title(result: xr.Dataset) -> str:
     said = [name for name in result.coords if str(name).startswith(_IN_OTHER_WORDS)]
     said += [name for name in result.coords if str(name).startswith("at_") and words.is_attribution(result)]
     status = result["status"].drop_vars(said, errors="ignore")
-    return ", ".join(filter(None, [words.heading(result), whereabouts(status)]))
+    return "\n".join(filter(None, [words.heading(result), whereabouts(status)]))
 
 
 def settings(result: xr.Dataset) -> str:

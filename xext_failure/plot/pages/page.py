@@ -51,7 +51,7 @@ class Page:
         heights = [max(one for _, one in sizes[row * columns :][:columns]) for row in range(rows)]
         slots.set_height_ratios(heights)
         heading, below = (
-            labels.lines(heading, width=int(9.5 * width)),
+            labels.lines(*heading.splitlines(), width=int(9.5 * width)),
             labels.lines(*notes, width=int(17 * width)),
         )
         figure.suptitle(heading, x=_MARGIN / width, ha="left", fontsize="large", fontweight="bold")

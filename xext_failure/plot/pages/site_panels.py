@@ -24,20 +24,24 @@ _FURTHER = (
 )
 # The estimates that a chart sets side by side. The first chart whose first variable is there holds.
 _SIDE_BY_SIDE = (
-    {"joint_return_period_present": "Present", "joint_return_period_future": "Future"},
+    {"joint_return_period_present": "present", "joint_return_period_future": "future"},
     {
-        "joint_return_period_counterfactual": "Counterfactual climate",
-        "joint_return_period": "Factual climate",
+        "joint_return_period_counterfactual": "counterfactual climate",
+        "joint_return_period": "factual climate",
     },
-    {"return_period_counterfactual": "Counterfactual climate", "return_period": "Factual climate"},
+    {"return_period_counterfactual": "counterfactual climate", "return_period": "factual climate"},
     {
-        "or_return_period": "Either one",
-        "return_period_x": "{x}",
-        "return_period_y": "{y}",
-        "joint_return_period": "Both together",
+        "or_return_period": "either one",
+        "return_period_x": "{x} alone",
+        "return_period_y": "{y} alone",
+        "joint_return_period": "both together",
     },
 )
-_RATIOS = {"probability_ratio_x": "{x}", "probability_ratio_y": "{y}", "probability_ratio": "Both together"}
+_RATIOS = {
+    "probability_ratio_x": "{x} alone",
+    "probability_ratio_y": "{y} alone",
+    "probability_ratio": "both together",
+}
 _LINES = 19  # of the summary
 _LINE_LENGTH = 68  # characters
 
@@ -73,8 +77,7 @@ def _profiles(result: xr.Dataset) -> Iterator[Panel]:
 
 
 def _side_by_side(result: xr.Dataset) -> Iterator[Panel]:
-    subject = Subject.of(result)
-    x, y = (one if one in subject.names else labels.sentence(one) for one in (2 * subject.words)[:2])
+    x, y = (2 * Subject.of(result).words)[:2]
     periods = next((chart for chart in _SIDE_BY_SIDE if next(iter(chart)) in result), None)
     for chart, like, title in (
         (
