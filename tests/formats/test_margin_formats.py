@@ -25,8 +25,8 @@ LEVELS = {
     "v1_lower_tail": [11.6766869677, 12.6473524287],
     "v1_gev_covariates": [13.3357419197, 10.1992135764],
     "v1_gev_scale_covariates": [14.2132536189, 8.54430333308],
-    "v2_auto": [16.658038206, 21.5333834893],
-    "v2_auto_lower_tail": [1.50400105335, 6.44704005758],
+    "v2_auto": [16.7298607494, 21.5505477365],
+    "v2_auto_lower_tail": [1.48033791816, 6.38313916091],
     "v2_gumbel": [20.1946171212, 22.9009985206],
     "v2_normal": [16.2827499403, 21.6470764953],
     "v2_lognormal": [17.2583871238, 21.7331326181],
@@ -50,7 +50,7 @@ def test_a_stored_fit_gives_its_stored_answers(name):
 
 def test_a_stored_default_fit_gives_its_predictive_levels():
     found = opened("v2_auto").xext.return_level(100, predictive=True)
-    assert_allclose(found.return_level, [17.2272660823, np.nan, 21.8341615527], rtol=1e-9)
+    assert_allclose(found.return_level, [17.306582652, np.nan, 21.85102208], rtol=1e-9)
 
 
 def test_every_method_has_a_stored_fit():

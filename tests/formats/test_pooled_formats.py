@@ -13,12 +13,12 @@ def opened(kind):
 def test_a_pooled_margin_gives_its_stored_answer():
     found = opened("margin").xext.return_level(100).squeeze()
     assert [found.return_level, found.radius, found.pooling_weight] == pytest.approx(
-        [3.4678921, 200.0, 0.96925563], rel=1e-6
+        [3.4910662, 200.0, 0.96838379], rel=1e-6
     )
 
 
 def test_a_pooled_pair_gives_its_stored_answer():
     found = opened("pair").xext.failure_probability(return_period=(10, 10)).squeeze()
     assert [found.joint_return_period, found.radius, found.radius_x] == pytest.approx(
-        [126.08224, 200.0, 200.0], rel=1e-6
+        [129.60401, 200.0, 200.0], rel=1e-6
     )

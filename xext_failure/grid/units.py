@@ -76,6 +76,18 @@ def _parsed(text: str) -> Unit | None:
     return Unit(size, frozenset(item for item in powers.items() if item[1]))
 
 
+def natural_bounds(units: Any) -> tuple[float, ...]:
+    """The values that a variable in these units may be unable to pass.
+
+    >>> natural_bounds("m s-1"), natural_bounds("%"), natural_bounds("degC")
+    ((0.0,), (0.0, 100.0), ())
+    """
+    unit = _parsed(_spelling(units))
+    if unit is not None and not unit.powers:
+        return 0.0, 1 / unit.size
+    return () if unit is not None and unit.powers == {("K", 1)} else (0.0,)
+
+
 def same_units(first: Any, second: Any) -> bool:
     """Whether numbers in the one are numbers in the other.
 

@@ -36,6 +36,28 @@ def test_peaks_gain(method):
     assert abs(pooled.return_level - truth).mean() < 0.7 * abs(alone.return_level - truth).mean()
 
 
+@pytest.mark.parametrize(
+    "level_of", [lambda p: (-np.log(p)) ** 1.8, lambda p: -(p**0.15)], ids=["Weibull", "bounded"]
+)
+def test_pooling_reduces_the_error_of_the_curves_form(level_of):
+    data = labelled(level_of(np.random.default_rng(0).random((30 * 365, 10, 10))))
+    truth = level_of(1 - 0.99 ** (1 / 365))
+    alone, pooled = (data.xext.return_level(100, radius=r, obs_per_year=365) for r in (None, "auto"))
+    assert abs(pooled.return_level.mean() - truth) < 0.7 * abs(alone.return_level.mean() - truth)
+
+
+@pytest.mark.parametrize("method", ["auto", "gpd"])
+def test_two_kinds_of_cell_side_by_side_each_borrow_from_their_own(method):
+    xi = np.where(np.indices((8, 8)).sum(axis=0) % 2, 0.45, -0.2)
+    data = labelled(stats.genpareto(xi).rvs((40 * 365, 8, 8), random_state=0))
+    alone, pooled = (
+        data.xext.fit(method=method, radius=r, obs_per_year=365).xi.values for r in (None, "auto")
+    )
+    for kind in (xi > 0, xi < 0):
+        assert pooled[kind].std() < 0.6 * alone[kind].std()
+        assert pooled[kind].mean() == pytest.approx(xi[kind].mean(), abs=0.05)
+
+
 @pytest.mark.parametrize("method", ANNUAL)
 @pytest.mark.parametrize("layout", ["coast", "checkers", "island"])
 def test_cells_that_truly_differ_are_not_harmed(method, layout):

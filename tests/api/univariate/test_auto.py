@@ -125,7 +125,7 @@ def test_the_next_record_is_possible():
 def test_the_predictive_level_is_passed_as_often_as_it_says():
     fit = cells(stats.gumbel_r.isf(uniform(500, 25))).xext.fit(obs_per_year=1)
     plain, wary = (fit.xext.return_level(100, predictive=one).return_level for one in (False, True))
-    assert stats.gumbel_r.sf(plain).mean() > 0.013
+    assert (wary > plain).all()
     assert stats.gumbel_r.sf(wary).mean() == pytest.approx(0.01, rel=0.25)
 
 
@@ -166,6 +166,36 @@ def test_decluster_flags_a_threshold_in_drizzle_or_zeros():
     data = cells([drizzle(p), np.maximum(-np.log(p / 0.03), 0), np.maximum(-np.log(p / 0.4), 0), p**-0.4])
     found = data.xext.return_level(100, method="decluster", **DAYS)
     assert_array_equal(found.status & Status.dry_threshold != 0, [True, True, False, False])
+
+
+def test_a_few_storms_over_drizzle_give_a_fair_level_or_a_status():
+    p = uniform(100, 14600)
+    rain = 10 * np.maximum(-np.log(p / 0.0005), 0) - 0.01 * np.log(p)
+    found = cells(rain).xext.return_level([100, 1000], **DAYS)
+    flagged = found.status & Status.dry_threshold != 0
+    assert flagged.mean() > 0.2
+    assert (found.return_level.where(found.status == 0, 0) < 5 * 52).all()  # the true 1,000-year level is 52
+
+
+@pytest.mark.parametrize(
+    ("units", "tail", "bound", "flagged"),
+    [
+        ("m s-1", "lower", 0, True),
+        ("%", "upper", 100, True),
+        ("degC", "lower", 0, False),
+        ("mm", "upper", 100, False),
+    ],
+)
+def test_a_level_past_a_natural_bound_is_flagged(units, tail, bound, flagged):
+    sign, distance = 1 if tail == "upper" else -1, 7 * (-np.log(uniform(20, 7300))) ** 0.5
+    distance[0, 0] = -0.01  # this cell shows that it has no such bound
+    data = cells(bound - sign * distance).assign_attrs(units=units)
+    found = data.xext.return_level(100, tail=tail, **DAYS)
+    past = sign * found.return_level > sign * bound
+    assert past[0]
+    assert past.sum() > 5
+    assert_array_equal(found.status & Status.past_natural_bound != 0, flagged & past & (np.arange(20) > 0))
+    assert_array_equal(data.xext.fit(tail=tail, **DAYS).xext.return_level(100).status, found.status)
 
 
 def test_lmoment_intervals_cover_on_short_records():

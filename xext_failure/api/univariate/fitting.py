@@ -33,6 +33,7 @@ from xext_failure.grid.options.shared import INTERVAL, RECORD, THRESHOLD
 from xext_failure.grid.options.thresholds import threshold_parameters
 from xext_failure.grid.record import Record, record_of
 from xext_failure.grid.saved import SavedFit
+from xext_failure.grid.units import natural_bounds
 from xext_failure.option import Option
 from xext_failure.series.batches import Arrays, Estimator, Output
 from xext_failure.series.sample import Sample
@@ -160,11 +161,13 @@ class MarginData:
         return describe(result, record, f"{title} of {record.label()}", settings)
 
 
-def _statistic(target: MarginTarget, margin: Margin, options: Mapping[str, Any]) -> levels.Statistic:
+def _statistic(
+    target: MarginTarget, margin: Margin, units: str | None, options: Mapping[str, Any]
+) -> levels.Statistic:
     predictive = switch("predictive", options.get("predictive", False))
     if predictive and margin.method.displaced is None:
         raise ValueError(f"predictive=True does not apply to method={margin.name!r}: fit with method='auto'")
-    return replace(target.statistic, predictive=predictive)
+    return replace(target.statistic, predictive=predictive, bounds=natural_bounds(units))
 
 
 def evaluate_data(
@@ -179,7 +182,7 @@ def evaluate_data(
     if target:
         outputs = target.outputs(record.label(), record.units(), sign, axes) | outputs
     uncertainty = source.uncertainty(outputs)
-    statistic = _statistic(target, margin, options) if target else None
+    statistic = _statistic(target, margin, record.units(), options) if target else None
     function = partial(
         levels.from_data, margin=margin, sign=sign, statistic=statistic, uncertainty=uncertainty
     )
@@ -196,7 +199,7 @@ def evaluate_fit(dataset: xr.Dataset, options: Mapping[str, Any], target: Margin
     targets, axes = target.parameters(margin, options.get("at"))
     outputs = target.outputs(name, units, sign, axes) | margin.method.outputs(units)
     function = partial(
-        levels.from_fit, margin=margin, sign=sign, statistic=_statistic(target, margin, options)
+        levels.from_fit, margin=margin, sign=sign, statistic=_statistic(target, margin, units, options)
     )
     result = map_fit(saved.variables(margin.method.fields), saved.units, function, outputs, targets, axes)
     return saved.describe(result, f"{target.title} of {name}", predictive=options.get("predictive"))

@@ -20,6 +20,7 @@ from xext_failure.series.sample import Sample, StatusOnly
 from xext_failure.series.status import (
     BELOW_THRESHOLD,
     LEVEL_PAST_END_POINT,
+    PAST_NATURAL_BOUND,
     SHAPE_AT_BOUND,
     UNRELIABLE_INTERVAL,
 )
@@ -35,6 +36,7 @@ class Statistic:
     ]  # (..., columns, (batch, m) targets, sign)
     limits: Callable[[Limits, Floats, float], Floats]  # (..., targets, sign) -> the two, in either order
     predictive: bool = False  # whether the value allows for the error of the fit. Its limits never do
+    bounds: tuple[float, ...] = ()  # which the variable may be unable to pass, in its own sign
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,12 @@ def _evaluate(
     flag_extrapolation(cells, columns(fit), rows)
     allows_for_error = statistic.predictive and not isinstance(cells, Replicates)
     method = predictive(margin.method) if allows_for_error else margin.method
-    return {
-        statistic.name: statistic.value(cells, method, margin.at(columns(fit), rows), rows["target"], sign)
-    }
+    value = statistic.value(cells, method, margin.at(columns(fit), rows), rows["target"], sign)
+    if statistic.name == LEVELS.name and "most_extreme" in fit:
+        for bound in statistic.bounds:
+            never_passed = fit["most_extreme"][:, None] <= sign * bound
+            cells.flag(never_passed & (sign * value > sign * bound), PAST_NATURAL_BOUND)
+    return {statistic.name: value}
 
 
 def _as_rows(parameters: Arrays, size: int) -> Arrays:

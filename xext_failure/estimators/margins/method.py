@@ -73,6 +73,7 @@ class ShapePooling:
 
     lend: Callable[..., Evidence]  # (sample, variable, threshold, **options)
     fit: Callable[..., Fit]  # (sample, variable, threshold, what it borrowed, **options)
+    further: tuple[str, ...] = ()  # what else it lends. `fit` is given those loans after that of the shape
 
 
 @dataclass(frozen=True)

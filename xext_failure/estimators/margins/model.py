@@ -1,7 +1,7 @@
 """A margin method with its options."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -32,7 +32,8 @@ class Margin:
     def fit(self, sample: Sample, variable: int, parameters: Mapping[str, Floats]) -> Fit:
         threshold, pooling = threshold_of(parameters, variable), self.method.pooling
         if pooling and (loan := borrowed(sample, parameters, f"shape_{variable}")):
-            return pooling.fit(sample, variable, threshold, loan, **self.options)
+            further = (borrowed(sample, parameters, f"{name}_{variable}") for name in pooling.further)
+            return pooling.fit(sample, variable, threshold, loan, *further, **self.options)
         return self.method.fit(sample, variable, threshold, **self.options)
 
     def lenders(self, variable: int, label: str, suffix: str = "") -> list[Lender]:
@@ -42,8 +43,12 @@ class Margin:
             raise ValueError(f"radius= does not apply to this fit by {self.name!r}: choose from {able}")
         lend = partial(self._lend, self.method.pooling, variable)
         lender = Lender(f"shape_{variable}", f"the tail's shape of {label}", suffix, lend)
+        further = [
+            replace(lender, name=f"{name}_{variable}", suffix=None, part=part)
+            for part, name in enumerate(self.method.pooling.further, 1)
+        ]
         takes_turns = self.method.has_threshold and self.method.default_quantile is not None
-        return [lender, *(higher_lenders(lender, variable) if takes_turns else ())]
+        return [lender, *further, *(higher_lenders(lender, variable) if takes_turns else ())]
 
     def _lend(self, pooling: ShapePooling, variable: int, sample: Sample, parameters: Fit) -> Evidence:
         return pooling.lend(sample, variable, threshold_of(parameters, variable), **self.options)

@@ -24,6 +24,7 @@ RADIUS, WEIGHT, VARIANCE, UNLIKENESS, GAIN, LOAN_HEAD = range(6)
 REPORTED = ("radius", "pooling_weight")  # how the names of the result's variables begin
 PARTS = ("loan", "influence")  # how the names of a loan's parameters end
 _FEWEST_YEARS = 5  # under which a cell cannot tell its own noise
+_UNLIKE = 5.0  # standard errors of a difference
 
 
 class Evidence(NamedTuple):
@@ -37,8 +38,14 @@ class Evidence(NamedTuple):
     influence: Floats  # (batch, year); 0 in a year without data
     years: Floats  # (batch,): the length of the record, which is its weight
     # Something that the cell knows well, and a tolerance. Neighbours count less as they differ in it, and
-    # nothing once the squared difference is the sum of their two tolerances.
+    # nothing once the squared difference is the sum of their two tolerances. By default, the first value.
     trait: tuple[Floats, Floats] | None = None
+    further: tuple["Evidence", ...] = ()  # other kinds that came of the same work
+
+
+def alike_within(value: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """An estimate as a trait. It shuts out only the cells that are plainly of another kind."""
+    return value, _UNLIKE**2 * variance
 
 
 class Borrowed(NamedTuple):
@@ -65,6 +72,7 @@ class Lender:
     lend: Callable[[Sample, Arrays], Evidence]
     values: int = 1
     for_replicates: bool = False  # whether only they borrow it
+    part: int = 0  # from 1 on, which of the `further` kinds it takes. Lenders that share `lend` call it once
 
 
 @dataclass(frozen=True)
@@ -85,9 +93,10 @@ class Rows:
 
     def pack(self, evidence: Evidence, sample: Sample) -> Floats:
         """(batch, evidence_width). A cell that lends nothing has a row of zeros."""
-        influence, none = evidence.influence, np.zeros(sample.size)
-        head = evidence.years, (influence**2).sum(axis=1), *(evidence.trait or (none, none))
-        rows = np.column_stack([*head, evidence.values, influence])
+        evidence = (evidence, *evidence.further)[self.lender.part]
+        noise = (evidence.influence**2).sum(axis=1)
+        trait = evidence.trait or alike_within(evidence.values[:, 0], noise)
+        rows = np.column_stack([evidence.years, noise, *trait, evidence.values, evidence.influence])
         lends = (sample.status & FAILURES == 0) & (evidence.years >= _FEWEST_YEARS)
         return np.where((lends & np.isfinite(rows).all(axis=1))[:, None], rows, 0.0)
 

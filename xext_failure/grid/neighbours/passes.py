@@ -82,8 +82,9 @@ def _loans(
 
 
 def _lend(sample: Sample, parameters: Arrays, layouts: Sequence[Rows]) -> Arrays:
-    evidence = [rows.lender.lend(sample, parameters) for rows in layouts]  # any of them may fail a cell
-    found = [rows.pack(one, sample) for rows, one in zip(layouts, evidence, strict=True)]
+    # Any of them may fail a cell, so none is packed until all are made.
+    made = {lend: lend(sample, parameters) for lend in dict.fromkeys(rows.lender.lend for rows in layouts)}
+    found = [rows.pack(made[rows.lender.lend], sample) for rows in layouts]
     return {"evidence": np.concatenate(found, axis=1)}
 
 

@@ -1,13 +1,10 @@
 """The default: a curve through a record's separate events, above a threshold of its own choosing."""
 
 from xext_failure.estimators.margins.method import LEVEL, SPREAD, MarginMethod, ShapePooling, fields
-from xext_failure.estimators.margins.methods.auto import curve, errors, pooling, spacings
-from xext_failure.estimators.margins.methods.auto.events import DEPTH, events_of
-from xext_failure.estimators.margins.methods.auto.fitting import Summary, conclude, fit, summarise
-from xext_failure.estimators.margins.methods.auto.spacings import SHAPES
+from xext_failure.estimators.margins.methods.auto import curve, errors, pooling
+from xext_failure.estimators.margins.methods.auto.events import DEPTH
+from xext_failure.estimators.margins.methods.auto.fitting import fit
 from xext_failure.series.batches import Output
-
-__all__ = ["METHOD", "SHAPES", "Summary", "conclude", "events_of", "spacings", "summarise"]
 
 METHOD = MarginMethod(
     "fits a Pareto or Weibull tail to peaks or annual maxima, and chooses its own threshold",
@@ -20,6 +17,7 @@ METHOD = MarginMethod(
         annual_scale=Output("scale parameter at one event a year", SPREAD),
         xi_error=Output("standard error of the shape parameter"),
         dispersion=Output("excess variance of the yearly number of events, over its squared mean"),
+        most_extreme=Output("most extreme value that was fitted", LEVEL),
     ),
     likelihood=errors.likelihood,
     mirror=errors.mirror,
@@ -27,5 +25,5 @@ METHOD = MarginMethod(
     default_quantile=None,
     depth=DEPTH,
     displaced=errors.displaced,
-    pooling=ShapePooling(pooling.lend, pooling.fit),
+    pooling=ShapePooling(pooling.lend, pooling.fit, further=("bend",)),
 )

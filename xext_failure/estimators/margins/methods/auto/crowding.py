@@ -10,7 +10,7 @@ from xext_failure.series.compile import Floats, helper
 
 _LEAST, _MOST = 1e-3, 10.0  # dispersion
 _RARE = 0.5  # the λ under which annual maxima speak for θ
-_SHARE_ERROR = 0.6  # of log θ, in a record of one year
+_SHARE_ERROR = 1.0  # of log θ, in a record of one year
 
 
 @helper

@@ -13,6 +13,8 @@ from xext_failure.series.compile import Floats
 DECAY = 1 / 6  # 1 / log(days in a year): that of a Weibull tail of daily values
 _ONSET = 0.02  # the decay sets in over this range of ξ, so that levels are smooth in ξ
 STRAIGHT_BELOW = -4.0  # no record reaches under this t, and h goes on as a straight line
+# A rare level is convex in ξ. Its posterior mean is about the level at the mean ξ plus this many variances.
+CONVEXITY = 2.0
 _TINY = 1e-30
 
 
@@ -28,6 +30,11 @@ def log_slope(t: Floats | float, xi: Floats) -> Floats:
     """log h'(t)."""
     decay = _decay(xi)
     return xi * np.log1p(decay * np.maximum(t, STRAIGHT_BELOW)) / decay
+
+
+def lever(t: Floats | float, xi: Floats) -> Floats:
+    """How fast log h'(t) grows with ξ."""
+    return (log_slope(t, xi + 0.01) - log_slope(t, xi)) / 0.01
 
 
 def height(t: Floats | float, xi: Floats) -> Floats:

@@ -1,7 +1,5 @@
 """The fit in two steps, between which evidence on the shape may be borrowed from other cells."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -13,30 +11,23 @@ from xext_failure.series.compile import Floats
 from xext_failure.series.ranking import exceedances, quantile
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
-from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
+from xext_failure.series.status import DRY_THRESHOLD, FAILURES, SHAPE_AT_BOUND
 
 _PRIOR_ERROR = 0.12  # how far the prior may be off for a kind of weather
 _DRIFT_ERROR = 0.02  # how far the shape beyond the record may be from that within it
+# A curve that is this steep, over a body of the data this many times narrower than its tail, spans drizzle.
+_DRY_SHAPE, _DRY_RATIO = 0.7, 30
 
 
-class Summary(NamedTuple):
-    sample: Sample
-    variable: int
-    spacings: Spacings
-
-    @property
-    def evidence(self) -> Floats:
-        """(batch, shapes): the log-likelihood of each of `SHAPES`, without units. 0 in a failed cell."""
-        return self.spacings.evidence
+def fit(sample: Sample, variable: int, threshold: Threshold) -> Fit:
+    return conclude(sample, variable, summarise(sample, variable, threshold))
 
 
-def summarise(sample: Sample, variable: int, threshold: Threshold) -> Summary:
+def summarise(sample: Sample, variable: int, threshold: Threshold) -> Spacings:
     if isinstance(sample, Replicates):
-        return Summary(sample, variable, _of_replicates(sample, variable, threshold))
+        return _of_replicates(sample, variable, threshold)
     events = events_of(sample, variable, threshold)
-    return Summary(
-        sample, variable, spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
-    )
+    return spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
 
 
 def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) -> Spacings:
@@ -64,21 +55,23 @@ def _events_and_threshold(record: Sample, variable: int, threshold: Threshold) -
     return events, spacings.summarise(events, np.ones(events.exposure.shape), record.status).threshold
 
 
-def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
-    """The curve with the posterior mean of the shape, and the scale that suits it best."""
-    sample, variable, found = summary
-    xi, variance = _moments(found.evidence + borrowed + PRIORS[found.is_annual])
+def conclude(sample: Sample, variable: int, found: Spacings, unknown_drift: Floats | float = 1.0) -> Fit:
+    """The curve with the posterior's shape, and the scale that suits it best."""
+    xi, variance = moments(found.evidence + PRIORS[found.is_annual])
     # What the prior moved the shape by is an error wherever the prior is wrong.
-    unseen = (xi - _moments(found.evidence + borrowed)[0]) ** 2 / 2 + _DRIFT_ERROR**2
+    unseen = (xi - moments(found.evidence)[0]) ** 2 / 2 + unknown_drift * _DRIFT_ERROR**2
     sample.flag((xi < SHAPES[2]) | (xi > SHAPES[-3]), SHAPE_AT_BOUND)
-    uniform = getattr(sample, "uniform", None)
-    if uniform is not None:
+    xi = np.where(sample.status & FAILURES, np.nan, xi + curve.CONVEXITY * variance)
+    if isinstance(sample, Replicates):
         # Resampling shows neither the error of the prior nor that of the curve, so each replicate draws them.
         spread = np.sqrt(np.minimum((variance / _PRIOR_ERROR) ** 2, variance) + unseen)
-        xi = xi + spread * special.ndtri(np.clip(uniform * 1024.0**variable % 1, 1e-4, 1 - 1e-4))
-    xi = np.where(sample.status & FAILURES, np.nan, xi)
+        xi += spread * special.ndtri(np.clip(sample.uniform * 1024.0**variable % 1, 1e-4, 1 - 1e-4))
+        steps = found.n_clusters  # nothing reads a replicate's, and counting would cost more than its fit
+    else:
+        steps = _steps_above(sample, variable, found.threshold)
+        _flag_drizzle(sample, variable, found, xi)
     slopes = np.exp(curve.log_slope(found.t, xi[:, None]))
-    scale = (found.weight * found.slope / slopes).sum(axis=1) / found.weight.sum(axis=1)
+    scale = found.mean(found.slope / slopes)[:, 0]
     slopes *= scale[:, None]
     fit = {
         "xi": xi,
@@ -87,14 +80,13 @@ def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
         "annual_location": found.lowest - scale * curve.height(found.lowest_t, xi),
         "annual_scale": scale,
         "dispersion": found.dispersion,
+        "most_extreme": found.most_extreme,
         "threshold": found.threshold,
         "n_clusters": found.n_clusters,
         "neg_log_likelihood": (found.gaps * (np.log(slopes) + found.slope / slopes)).sum(axis=1),
         "n_years": found.n_years,
         "obs_per_year": sample.per_year,
     }
-    # Nothing reads a replicate's count of steps, and counting them would cost more than its fit.
-    steps = found.n_clusters if uniform is not None else _steps_above(sample, variable, found.threshold)
     return fit | {
         "sigma": scale * np.exp(curve.log_slope(curve.rarity(fit, found.threshold), xi)),
         "n_exceedances": steps,
@@ -102,11 +94,15 @@ def conclude(summary: Summary, borrowed: Floats | float = 0.0) -> Fit:
     }
 
 
-def fit(sample: Sample, variable: int, threshold: Threshold) -> Fit:
-    return conclude(summarise(sample, variable, threshold))
+def _flag_drizzle(sample: Sample, variable: int, found: Spacings, xi: Floats) -> None:
+    """With under a dozen true events in a record, the threshold cannot be raised out of the drizzle."""
+    for cell in np.flatnonzero(xi > _DRY_SHAPE):
+        body = found.threshold[cell] - sample.values(variable)[cell, : sample.steps.count[cell]].min()
+        if found.most_extreme[cell] - found.threshold[cell] > _DRY_RATIO * body:
+            sample.status[cell] |= DRY_THRESHOLD
 
 
-def _moments(log_density: Floats) -> tuple[Floats, Floats]:
+def moments(log_density: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of the shape; from a parabola through the peak if the grid is too coarse."""
     best = np.clip(log_density.argmax(axis=1), 1, SHAPES.size - 2)
     weights = np.exp(log_density - log_density.max(axis=1, keepdims=True))
@@ -114,10 +110,10 @@ def _moments(log_density: Floats) -> tuple[Floats, Floats]:
     mean = (weights * SHAPES).sum(axis=1)
     variance = (weights * (SHAPES - mean[:, None]) ** 2).sum(axis=1)
     left, middle, right = (log_density[np.arange(best.size), best + side] for side in (-1, 0, 1))
-    bend = 2 * middle - left - right
-    sharp = (bend > 2) & (middle >= np.maximum(left, right))
-    vertex = SHAPES[best] + SHAPE_STEP * (right - left) / (2 * bend)
-    return np.where(sharp, vertex, mean), np.where(sharp, SHAPE_STEP**2 / bend, variance)
+    curvature = 2 * middle - left - right
+    sharp = (curvature > 2) & (middle >= np.maximum(left, right))
+    vertex = SHAPES[best] + SHAPE_STEP * (right - left) / (2 * curvature)
+    return np.where(sharp, vertex, mean), np.where(sharp, SHAPE_STEP**2 / curvature, variance)
 
 
 def _steps_above(sample: Sample, variable: int, level: Floats) -> Floats:

@@ -1,13 +1,13 @@
-"""Under `radius=`, a cell lends the mean of its likelihood of the shape, which no prior has touched."""
+"""Under `radius=`, a cell lends its shape and its bend, as its likelihood alone gives them."""
 
 import numpy as np
 
 from xext_failure.estimators.margins.method import Fit, Threshold
-from xext_failure.estimators.margins.methods.auto import curve, spacings
+from xext_failure.estimators.margins.methods.auto import bend, curve, spacings
 from xext_failure.estimators.margins.methods.auto.events import Events, events_of
-from xext_failure.estimators.margins.methods.auto.fitting import _moments, conclude, summarise
+from xext_failure.estimators.margins.methods.auto.fitting import conclude, moments, summarise
 from xext_failure.estimators.margins.methods.auto.spacings import SHAPES, Spacings
-from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence
+from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence, alike_within
 from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.sample import Sample
 
@@ -15,31 +15,29 @@ from xext_failure.series.sample import Sample
 def lend(sample: Sample, variable: int, threshold: Threshold) -> Evidence:
     events = events_of(sample, variable, threshold)
     found = spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
-    xi, variance = _moments(found.evidence)
-    pull, count = _pull(found, xi, events.room), found.gaps.sum(axis=1, keepdims=True)
-    pull -= (found.gaps * pull).sum(axis=1, keepdims=True) / count
-    # Bands blur the pulls, so they are stretched to give independent events the variance of the fit.
-    stretch = np.sqrt(variance / (found.gaps * pull**2).sum(axis=1))
-    stretch *= np.where(found.is_annual, 1, np.maximum(1 + xi, 1))
-    return Evidence(xi[:, None], _by_year(events, found.gaps, stretch[:, None] * pull), found.n_years)
+    xi, variance = moments(found.evidence)
+    variance *= np.where(found.is_annual, 1, np.maximum(1 + xi, 1)) ** 2
+    own, lever = bend.estimate(found, xi), curve.lever(found.t, xi[:, None])
+    of_shape = _influence(events, found, xi, lever - found.mean(lever), variance)
+    of_bend = _influence(events, found, xi, own.lever, 1 / own.information)
+    further = (Evidence(own.value[:, None], of_bend, own.information),)
+    return Evidence(xi[:, None], of_shape, found.n_years, alike_within(xi, variance), further)
 
 
-def _pull(found: Spacings, xi: Floats, room: Floats) -> Floats:
-    """(batch, band): how far one more event in a band moves the shape, but for a factor.
+def _influence(events: Events, found: Spacings, xi: Floats, lever: Floats, variance: Floats) -> Floats:
+    """(batch, year): each year's influence on the slope of the gaps' logs against a lever.
 
-    The shape is the slope of the gaps' logs against the curve's. The event splits a gap, and moves every
-    gap below it down by one rank, where a narrower one is expected.
+    One more event splits a gap, and moves every gap below it down a rank, where a narrower one is expected.
     """
-    shape, t, weight = xi[:, None], found.t, found.weight
-    log_slope = curve.log_slope(t, shape)
-    lever = curve.log_slope(t, shape + 0.01) - log_slope
-    lever -= (weight * lever).sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-    of_gap = weight * lever / np.maximum(found.gaps, 1)
-    narrowing = -np.diff(log_slope + t + np.exp(-t) / room[:, None], axis=1)
-    steps = np.where(weight[:, 1:] > 0, (of_gap[:, :-1] + of_gap[:, 1:]) / 2 * narrowing, 0)
+    t, gaps = found.t, found.gaps
+    of_gap = found.weight * lever / np.maximum(gaps, 1)
+    narrowing = -np.diff(curve.log_slope(t, xi[:, None]) + t + np.exp(-t) / events.room[:, None], axis=1)
+    steps = np.where(gaps[:, 1:] > 0, (of_gap[:, :-1] + of_gap[:, 1:]) / 2 * narrowing, 0)
     pull = -of_gap
     pull[:, :-1] += steps[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return pull
+    pull -= (gaps * pull).sum(axis=1, keepdims=True) / gaps.sum(axis=1, keepdims=True)
+    # Bands blur the pulls, so they are stretched to give independent events the variance of the estimate.
+    return _by_year(events, gaps, pull * np.sqrt(variance / (gaps * pull**2).sum(axis=1))[:, None])
 
 
 @kernel
@@ -54,9 +52,19 @@ def _by_year(events: Events, gaps: Floats, pull: Floats) -> Floats:
     return influence
 
 
-def fit(sample: Sample, variable: int, threshold: Threshold, loan: Borrowed) -> Fit:
-    """The pooled estimate stands in for the cell's own likelihood, and meets the prior as that would."""
-    summary = summarise(sample, variable, threshold)
-    mean = loan.blend(_moments(summary.evidence)[0], loan.values[:, 0])[:, None]
-    pooled = -((SHAPES - mean) ** 2) / (2 * loan.variance[:, None])
-    return conclude(summary, np.where(np.isnan(mean), 0, pooled - summary.evidence))
+def fit(sample: Sample, variable: int, threshold: Threshold, shapes: Borrowed, bends: Borrowed) -> Fit:
+    """The pooled shape stands in for the cell's own likelihood, and meets the prior as that would."""
+    found = summarise(sample, variable, threshold)
+    own = moments(found.evidence)[0]
+    mean = shapes.blend(own, shapes.values[:, 0])[:, None]
+    pooled = np.where(
+        np.isnan(mean), found.evidence, -((SHAPES - mean) ** 2) / (2 * shapes.variance[:, None])
+    )
+    known = np.where(bends.weight > 0, bend.SPREAD**2 / (bend.SPREAD**2 + bends.variance), 0)
+    straight = conclude(sample, variable, found._replace(evidence=pooled), 1 - known)
+    # A replicate may have too few events under the hinge for a bend of its own.
+    change = known * bends.blend(
+        np.clip(np.nan_to_num(bend.estimate(found, own).value), -1, 1), bends.values[:, 0]
+    )
+    bent = bend.bent(found, straight["xi"], change)
+    return straight | {name: np.where(known > 0, values, straight[name]) for name, values in bent.items()}

@@ -40,7 +40,7 @@ def _student(centre: float, below: float, above: float, freedom: float) -> Float
 
 
 # The log prior of the shape, for peaks and for annual maxima. Its long tails let a clear record overrule it.
-PRIORS = np.stack([_student(0.0, 0.16, 0.08, 2), _student(0.1, 0.22, 0.16, 5)])
+PRIORS = np.stack([_student(0.0, 0.16, 0.08, 2), _student(0.1, 0.3, 0.16, 5)])
 
 
 class _Tables(NamedTuple):
@@ -65,7 +65,12 @@ class Spacings(NamedTuple):
     n_clusters: Floats
     n_years: Floats
     dispersion: Floats
+    most_extreme: Floats
     is_annual: Ints
+
+    def mean(self, of_bands: Floats) -> Floats:
+        """(batch, 1): the mean over the fitted bands, each by its weight."""
+        return (self.weight * of_bands).sum(axis=1, keepdims=True) / self.weight.sum(axis=1, keepdims=True)
 
 
 def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = False) -> Spacings:
@@ -78,7 +83,7 @@ def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = Fal
         evidence=np.zeros((size, SHAPES.size)),
         is_annual=events.is_annual * np.ones(size, np.int64),
         **{name: np.zeros((size, BANDS)) for name in ("t", "slope", "gaps", "weight")},
-        **{name: np.full(size, np.nan) for name in ("lowest", "lowest_t", "threshold")},
+        **{name: np.full(size, np.nan) for name in ("lowest", "lowest_t", "threshold", "most_extreme")},
         **{name: np.zeros(size) for name in ("n_clusters", "n_years", "dispersion")},
     )
     _summarise(events, weights, tops_up, _TABLES, found, status)
@@ -244,4 +249,5 @@ def _summarise(
             continue
         for band in range(last + 1, bands):
             found.gaps[row, band] = found.weight[row, band] = 0
+        found.most_extreme[row] = observed[0]
         found.lowest[row], found.lowest_t[row] = x[k - 1], _rarity(_digamma(float(k)), years, room)
