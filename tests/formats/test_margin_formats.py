@@ -50,7 +50,7 @@ def test_a_stored_fit_gives_its_stored_answers(name):
 
 def test_a_stored_default_fit_gives_its_predictive_levels():
     found = opened("v2_auto").xext.return_level(100, predictive=True)
-    assert_allclose(found.return_level, [17.306582652, np.nan, 21.85102208], rtol=1e-9)
+    assert_allclose(found.return_level, [17.2409089216, np.nan, 21.8270787361], rtol=1e-9)
 
 
 def test_every_method_has_a_stored_fit():

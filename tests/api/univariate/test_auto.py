@@ -125,8 +125,8 @@ def test_the_next_record_is_possible():
 def test_the_predictive_level_is_passed_as_often_as_it_says():
     fit = cells(stats.gumbel_r.isf(uniform(500, 25))).xext.fit(obs_per_year=1)
     plain, wary = (fit.xext.return_level(100, predictive=one).return_level for one in (False, True))
-    assert (wary > plain).all()
-    assert stats.gumbel_r.sf(wary).mean() == pytest.approx(0.01, rel=0.25)
+    assert (wary >= plain).all()
+    assert stats.gumbel_r.sf(wary).mean() == pytest.approx(0.01, rel=0.15)
 
 
 def test_predictive_leaves_the_limits_and_needs_auto(daily):

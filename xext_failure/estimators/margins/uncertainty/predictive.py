@@ -2,6 +2,7 @@
 
 A level that is too low is passed more often than one that is as much too high is missed. So the probability
 of passing a level is averaged over the fits that the record allows, by Gauss-Hermite quadrature.
+The answer is never less cautious than the fit's own.
 """
 
 from dataclasses import replace
@@ -11,6 +12,7 @@ from itertools import product
 import numpy as np
 
 from xext_failure.estimators.margins.method import Fit, MarginMethod
+from xext_failure.estimators.margins.methods.auto.curve import CONVEXITY
 from xext_failure.series.compile import Floats
 
 _RULES = [np.polynomial.hermite_e.hermegauss(nodes) for nodes in (3, 3, 7)]  # level, slope, shape
@@ -25,7 +27,8 @@ def predictive(method: MarginMethod) -> MarginMethod:
 
 def _plausible(method: MarginMethod, fit: Fit) -> Fit:
     assert method.displaced is not None
-    return method.displaced(fit, _ERRORS)
+    # The fits lie around the posterior's mean of the shape, which is a little under the fit's own.
+    return method.displaced(fit, _ERRORS - CONVEXITY * fit["xi_error"][..., None] * np.array([0, 0, 1]))
 
 
 def _mean_rate(method: MarginMethod, fits: Fit, level: Floats) -> Floats:
@@ -34,7 +37,7 @@ def _mean_rate(method: MarginMethod, fits: Fit, level: Floats) -> Floats:
 
 
 def _rate(method: MarginMethod, fit: Fit, level: Floats) -> Floats:
-    return _mean_rate(method, _plausible(method, fit), level)
+    return np.maximum(_mean_rate(method, _plausible(method, fit), level), method.rate(fit, level))
 
 
 def _level(method: MarginMethod, fit: Fit, rate: Floats) -> Floats:
@@ -56,4 +59,4 @@ def _level(method: MarginMethod, fit: Fit, rate: Floats) -> Floats:
             raises, lowers = (value >= 0) & (level >= low), (value < 0) & (level <= high)
             low, above = np.where(raises, level, low), np.where(raises, value, above)
             high, below = np.where(lowers, level, high), np.where(lowers, value, below)
-    return guess
+    return np.maximum(guess, method.level(fit, rate))
