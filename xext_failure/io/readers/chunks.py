@@ -87,11 +87,8 @@ def _layout_of(stored: Any) -> _Layout | None:
     if filters not in ([_DEFLATE], [_SHUFFLE, _DEFLATE]):
         return None
     layout = _Layout(stored.dtype, properties.get_chunk(), _SHUFFLE in filters)
-    return (
-        layout
-        if layout.nbytes >= _FEWEST_BYTES or math.prod(stored.shape) <= 64 * math.prod(layout.chunk)
-        else None
-    )
+    are_few = math.prod(stored.shape) <= 64 * math.prod(layout.chunk)
+    return layout if layout.nbytes >= _FEWEST_BYTES or are_few else None
 
 
 def inflates_in_threads(path: Path) -> bool:
@@ -115,7 +112,6 @@ def _corners(spans: list[range], chunk: tuple[int, ...]) -> Iterator[tuple[int, 
 
 def _assemble(layout: _Layout, chunks: dict[tuple[int, ...], bytes], spans: list[range]) -> NDArray[Any]:
     values = np.empty([len(span) for span in spans], layout.dtype)
-    as_bytes = values.view(np.uint8).reshape(*values.shape, -1)
     size = layout.nbytes
     while chunks:
         corner, compressed = chunks.popitem()
@@ -127,9 +123,19 @@ def _assemble(layout: _Layout, chunks: dict[tuple[int, ...], bytes], spans: list
             first, end = max(start, span.start), min(start + length, span.stop)
             source.append(slice(first - start, end - start))
             target.append(slice(first - span.start, end - span.start))
-        if layout.is_shuffled:  # the first bytes of all values come first, then their second bytes, and so on
-            for place, plane in enumerate(inflated.reshape(-1, *layout.chunk)):
-                as_bytes[..., place][tuple(target)] = plane[tuple(source)]
+        if layout.is_shuffled:
+            _unshuffle(inflated.reshape(-1, *layout.chunk)[:, *source], values[tuple(target)])
         else:
             values[tuple(target)] = inflated.view(layout.dtype).reshape(layout.chunk)[tuple(source)]
     return values
+
+
+def _unshuffle(planes: NDArray[np.uint8], target: NDArray[Any]) -> None:
+    """The first bytes of all values come first, then their second bytes, and so on."""
+    # Bytes are slow to scatter over short rows, so they are first joined in one piece.
+    joined = target if target.flags.c_contiguous else np.empty(target.shape, target.dtype)
+    as_bytes = joined.view(np.uint8).reshape(*target.shape, -1)
+    for place, plane in enumerate(planes):
+        as_bytes[..., place] = plane
+    if joined is not target:
+        target[...] = joined

@@ -17,6 +17,7 @@ from xext_failure.grid.missing import STORAGE_ATTRS, Packing
 from xext_failure.grid.time.decoding import counts_time
 
 Key = tuple[slice | int, ...]
+_DECODED_BY_XARRAY = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 
 
 @contextmanager
@@ -50,15 +51,9 @@ class Header:
 
     def layout(self) -> Hashable:
         """What files of one series share. They may differ in packing and in the origin of their dates."""
+        words = {name: _words(attrs) for name, attrs in self.variable_attrs.items()}
         return tuple(
-            (
-                name,
-                one.dimensions,
-                one.shape,
-                str(one.dtype),
-                str(one.chunking()),
-                _words(self.variable_attrs[name]),
-            )
+            (name, one.dimensions, one.shape, one.dtype, str(one.chunking()), words[name])
             for name, one in self._variables.items()
         )
 
@@ -83,12 +78,7 @@ class Header:
         values, dims = np.asarray(stored[...]), stored.dimensions
         if values.dtype == "S1":
             values, dims = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0], dims[:-1]
-        elif values.dtype.kind in "iuf" and attrs.keys() & {
-            "scale_factor",
-            "add_offset",
-            "_FillValue",
-            "missing_value",
-        }:
+        elif values.dtype.kind in "iuf" and attrs.keys() & _DECODED_BY_XARRAY:
             values = Packing.of(float, attrs).unpack(values.astype(float))
         return xr.Variable(dims, values, attrs)
 
