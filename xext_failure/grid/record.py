@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.durations.means import Averaged, running_means_of
-from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.options.checks import signs
-from xext_failure.grid.padding import refuse_padded_steps
+from xext_failure.grid.quirks.missing import without_invalid
+from xext_failure.grid.quirks.padding import refuse_padded_steps
 from xext_failure.grid.stations import with_stations
 from xext_failure.grid.tidy import tidy
 from xext_failure.grid.time.placing import on_local_days

@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from xext_failure.grid.layouts import as_series, forecast_of
-from xext_failure.grid.missing import without_fills
-from xext_failure.grid.padding import Labelled, without_rounded_twins
 from xext_failure.grid.places import places_stored_as_data
+from xext_failure.grid.quirks.layouts import as_series, forecast_of
+from xext_failure.grid.quirks.missing import without_fills
+from xext_failure.grid.quirks.padding import Labelled, without_rounded_twins
 from xext_failure.grid.time.decoding import WHOLE_DAY, Instants, decode
 from xext_failure.grid.time.placing import placed_by_bounds
 from xext_failure.grid.time.stamps import dates_stored_as_data, may_hold_dates, read_stamps

@@ -13,8 +13,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xext_failure.extras import require
-from xext_failure.grid.layouts import as_series
-from xext_failure.grid.missing import STORAGE_ATTRS, Packing, packing_of
+from xext_failure.grid.quirks.layouts import as_series
+from xext_failure.grid.quirks.missing import STORAGE_ATTRS, Packing, packing_of
 from xext_failure.io.finding.paths import ZARR_MARKERS, ChangedError, format_of, signature, zarr_metadata
 from xext_failure.io.readers.chunks import read_directly
 from xext_failure.io.readers.grib import open_grib

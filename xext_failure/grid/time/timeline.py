@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from xext_failure.grid.options.checks import for_each, is_several, number, refuse, whole_number
+from xext_failure.grid.options.checks import is_several, number, refuse, whole_number
+from xext_failure.grid.time.calendars import calendar_of, phases_of
 from xext_failure.grid.time.placing import warn_of_late_stamps
 from xext_failure.grid.time.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps, year_starts
-from xext_failure.series.compile import Floats, Ints
+from xext_failure.grid.time.windows import window_of
+from xext_failure.series.compile import Ints
 from xext_failure.series.loading import FEWEST_SCATTERED, MOST_COARSER, Calendar
 
 _EVEN_THEM = (
@@ -52,13 +52,13 @@ def undated_timeline(length: int, variables: int, options: Mapping[str, Any]) ->
     block = per_year or max(length / _BLOCKS_WITHOUT_YEARS, 1.0)
     rows = np.arange(length)
     months = 12 * np.floor(rows / block + 1e-9).astype(np.int64)
-    calendar = _calendar(
+    calendar = calendar_of(
         rows, np.zeros(length), np.array([block]), np.zeros(1), months, 0, block, length / block
     )
     if per_year is None:
         calendar = calendar._replace(span_years=np.nan)
     selections = (Selection(rows, np.empty((2, 0), np.int64)),) * variables
-    return Timeline(calendar, selections, _window(options.get("window"), None, length), dated=False)
+    return Timeline(calendar, selections, window_of(options.get("window"), None, length), dated=False)
 
 
 def dated_timeline(
@@ -115,9 +115,8 @@ def _refuse_coarser_steps(name: str, stamps: Stamps, step: Step) -> None:
     ends = np.flatnonzero(np.r_[True, gaps < 1.5, True])
     elapsed = np.r_[0, np.cumsum(gaps)]
     long = np.flatnonzero(np.diff(ends) > FEWEST_SCATTERED)
-    if (elapsed[ends[long + 1] - 1] - elapsed[ends[long]]).sum() > MOST_COARSER * elapsed[
-        -1
-    ] and not _twice_a_day(stamps):
+    coarser = (elapsed[ends[long + 1] - 1] - elapsed[ends[long]]).sum()
+    if coarser > MOST_COARSER * elapsed[-1] and not _twice_a_day(stamps):
         raise ValueError(f"{name} mostly has steps of {step}, but coarser ones in part: {_EVEN_THEM}")
 
 
@@ -189,7 +188,7 @@ def _on_steps(
 
     per_year = stamps.year_days * DAY / step.seconds
     span = (shared[-1] - shared[0] + 1) / per_year
-    phase, phase_steps, phase_month = _phases(stamps, step)
+    phase, phase_steps, phase_month = phases_of(stamps, step)
     if (override := _obs_per_year(options)) is not None:
         in_a_season = per_year * np.unique(stamps.month).size / 12
         if "months" in options and override > 1.2 * in_a_season:
@@ -210,9 +209,9 @@ def _on_steps(
     if start < 0 and step.months == 12 and distinct(stamps.month).size > 1:
         start = step.first_month
     months = (stamps.year - stamps.year[0]) * 12 + stamps.month - 1
-    calendar = _calendar(shared - shared[0], phase, phase_steps, phase_month, months, start, per_year, span)
+    calendar = calendar_of(shared - shared[0], phase, phase_steps, phase_month, months, start, per_year, span)
     return Timeline(
-        calendar, selections, _window(options.get("window"), step, shared.size, strict), dated=True
+        calendar, selections, window_of(options.get("window"), step, shared.size, strict), dated=True
     )
 
 
@@ -240,43 +239,6 @@ def _refuse_finer_steps(name: str, stamps: Stamps, selection: Selection, step: S
         raise ValueError(f"{name} mostly has steps of {step}, but finer ones in part: {_EVEN_THEM}")
 
 
-def _phases(stamps: Stamps, step: Step) -> tuple[Ints, Floats, Ints]:
-    """Days of the year for daily or finer steps, and months for coarser ones."""
-    if step.seconds > DAY:
-        return (
-            stamps.month - 1,
-            np.full(12, max(stamps.year_days * DAY / 12 / step.seconds, 1.0)),
-            np.arange(12),
-        )
-    steps = np.full(12 * 31, DAY / step.seconds)
-    if stamps.year_days == 365.25:
-        steps[31 + 28] /= 4
-    return (stamps.month - 1) * 31 + stamps.day - 1, steps, np.arange(12 * 31) // 31
-
-
-def _calendar(
-    slot: Ints,
-    phase: Any,
-    phase_steps: Floats,
-    phase_month: Any,
-    months: Ints,
-    start: int,
-    most_per_year: float,
-    span: float,
-) -> Calendar:
-    edges = np.searchsorted(months, np.arange(-12, 12 * (months[-1] // 12 + 2)))
-    return Calendar(
-        slot.astype(np.int32),
-        phase.astype(np.uint16),
-        phase_steps,
-        phase_month.astype(np.int64),
-        edges,
-        start,
-        float(most_per_year),
-        float(span),
-    )
-
-
 def _obs_per_year(options: Mapping[str, Any]) -> float | None:
     return number("obs_per_year", options["obs_per_year"], 0) if "obs_per_year" in options else None
 
@@ -294,33 +256,3 @@ def _months(months: Any) -> list[int]:
             raise ValueError(f"months= takes numbers, or the initials of a season such as 'DJF', not {one!r}")
         found += season_months(one) if isinstance(one, str) else [whole_number("each of months", one, 1, 12)]
     return found
-
-
-def _window(window: Any, step: Step | None, length: int, strict: bool = True) -> tuple[int, int]:
-    if window is None:
-        return 0, 0
-    before, after = (_window_steps(side, step, strict) for side in for_each("window", window, 2))
-    if before + after > length / 20:
-        raise ValueError(f"window={window!r} covers over a twentieth of the record: choose a shorter one")
-    return before, after
-
-
-def _window_steps(side: Any, step: Step | None, strict: bool) -> int:
-    if not isinstance(side, str | timedelta | np.timedelta64):
-        return whole_number("window, unless it is a duration such as '3D',", side, 0)
-    if step is None:
-        raise ValueError(f"window={side!r} needs dates: give a whole number of steps instead")
-    try:
-        seconds = pd.Timedelta(side).total_seconds()
-    except ValueError:
-        seconds = np.nan
-    if not seconds >= 0:
-        raise ValueError(
-            f"window={side!r} is not a duration of 0 or more, such as '3D', '12h' or ('0D', '3D')"
-        )
-    steps = int(seconds / step.seconds + 0.02)
-    if strict and steps == 0 and side not in ("0", "0D") and (seconds > 0 or str(side).isdigit()):
-        raise ValueError(
-            f"window={side!r} is shorter than the record's step of {step}: widen it or leave it out"
-        )
-    return steps

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xext_failure.grid.layouts import is_lead_time
-from xext_failure.grid.missing import STORAGE_ATTRS
 from xext_failure.grid.places import axis_role, is_horizontal, places_stored_as_data
+from xext_failure.grid.quirks.layouts import is_lead_time
+from xext_failure.grid.quirks.missing import STORAGE_ATTRS
 from xext_failure.grid.time.decoding import counts_time
 from xext_failure.grid.time.stamps import dates_stored_as_data
 from xext_failure.io.formats import Source, Stored, naming, opened

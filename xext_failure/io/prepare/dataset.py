@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xext_failure.grid.missing import without_invalid
 from xext_failure.grid.options.checks import naming_unknown
+from xext_failure.grid.quirks.missing import without_invalid
 from xext_failure.grid.tidy import tidy
 from xext_failure.grid.time.decoding import decode
 from xext_failure.grid.time.placing import on_local_days, placed_by_bounds

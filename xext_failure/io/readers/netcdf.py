@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
-from xext_failure.grid.missing import STORAGE_ATTRS, Packing
+from xext_failure.grid.quirks.missing import STORAGE_ATTRS, Packing
 from xext_failure.grid.time.decoding import counts_time
 
 Key = tuple[slice | int, ...]

@@ -46,9 +46,8 @@ def _rounded_twins(values: np.ndarray) -> np.ndarray:
             twin = np.where(rounded != values, index.get_indexer(rounded), -1)
             is_original = ~np.isin(np.arange(values.size), twin)
             spacing = np.diff(np.sort(values[is_original])).min(initial=1)
-            is_complete = ((twin >= 0) | (rounded == values)).all() and np.abs(
-                rounded - values
-            ).max() < 0.02 * spacing
+            is_near = np.abs(rounded - values).max() < 0.02 * spacing
+            is_complete = is_near and ((twin >= 0) | (rounded == values)).all()
             if (twin >= 0).any() and (exact is values or is_complete):
                 return twin
     return np.array([-1])
