@@ -34,12 +34,6 @@ def read_weather(folder: Path) -> xr.Dataset:
     )
 
 
-def storms(pooled: xr.Dataset) -> Figure:
-    figure = Figure((6.2, 5.0), layout="constrained")
-    xf.plot.map(pooled, ax=figure.add_gridspec()[0])
-    return figure
-
-
 def margins(cell: xr.Dataset) -> Figure:
     figure = Figure((9.6, 7.2), layout="constrained")
     pictures = (xf.plot.return_levels, xf.plot.qq, xf.plot.threshold_stability, xf.plot.acer)
@@ -70,7 +64,7 @@ def main(folder: Path) -> None:
         weather.xext.failure_probability("rain", "pressure", **STORM, radius=radius)
         for radius in (None, "auto")
     )
-    save(storms(pooled), "storms", 130)
+    save(xf.plot.map(pooled).figure, "storms", 130)
     save(xf.plot.compare({"Each cell alone": alone, "Pooled with its neighbours": pooled}), "pooling", 120)
 
     gmst = pd.read_csv(folder / "attribution/gmst_gistemp.csv", index_col="year").iloc[:, -1].to_xarray()

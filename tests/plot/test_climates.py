@@ -28,14 +28,18 @@ def shown(ax):
 
 @pytest.mark.parametrize("name", ["return_level", "return_period"])
 def test_warming_levels_share_a_scale_and_the_change_has_its_own_map(rising, name):
-    call = getattr(rising.wind.xext, name)
+    call = getattr(rising.wind.assign_attrs(units="m s-1").xext, name)
     result = call(30, covariates="year", at={"year": [1985, 1990, 2000]}, method="gumbel")
     page = plot.overview(result)
     assert [text.split(", ")[-1] for text in titles(page)[:3]] == [f"year = {n}" for n in (1985, 1990, 2000)]
     assert len({id(mesh_of(ax).norm) for ax in page.axes[:3]}) == 1
     first, last = (result[name].isel(at_year=i) for i in (0, -1))
     np.testing.assert_allclose(shown(page.axes[3]), last - first if name == "return_level" else first / last)
-    assert titles(page)[3].endswith("from year = 1985 to 2000")
+    words, label = {
+        "return_level": ("Change from year = 1985 to year = 2000", "Intensity change (m s⁻¹)"),
+        "return_period": ("How many times as likely at year = 2000 as at year = 1985", "Probability ratio"),
+    }[name]
+    assert (titles(page)[3][4:], page.axes[3].child_axes[0].get_ylabel()) == (words, label)
 
 
 def test_an_attribution_maps_the_ratio_and_the_change_with_their_significance(blame):

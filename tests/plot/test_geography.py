@@ -138,3 +138,10 @@ def test_without_the_coastline_files_a_map_is_drawn_and_says_how_to_get_them(ax,
     monkeypatch.setitem(sys.modules, "mpl_toolkits.basemap_data", None)
     with pytest.warns(UserWarning, match=r"xext-failure\[plot\]"):
         assert "coastlines" not in plot.map(box(-16, 6, 34, 49), ax=ax).artists
+
+
+@pytest.mark.parametrize("lat", [50, 85, -90])
+def test_a_lone_station_has_a_small_map_round_it(lat):
+    place = {"lon": ("site", [5.0]), "lat": ("site", [lat])}
+    ax = draw(xr.Dataset({"return_level": ("site", [1.0]), "status": ("site", [0])}, place)).ax
+    assert 2 < np.ptp(ax.get_ylim()) < 10

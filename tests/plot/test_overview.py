@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 from tests.plot.tools import mesh_of, table_of, title, titles
 from xext_failure import plot
@@ -142,3 +143,10 @@ def test_mistakes_are_refused(grid, tmp_path):
         plot.overview(levels, tmp_path / "page.docx")
     with pytest.raises(ValueError, match=r"use plot\.map"):
         plot.overview(levels.return_level)
+
+
+def test_panels_name_their_targets_and_their_unlabelled_members(grid):
+    page = plot.overview(grid.xext.failure_probability(*PAIR, return_period=([5, 10], 10)))
+    assert titles(page)[0].endswith("together, synthetic daily rain above its 5-year level")
+    members = xr.concat([grid.rain, 2 * grid.rain], "member").xext.return_level(10)
+    assert [text[-8:] for text in titles(plot.overview(members))[:2]] == ["member 0", "member 1"]

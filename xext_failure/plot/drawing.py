@@ -72,6 +72,14 @@ def axes(where: Where, size: tuple[float, float] = (6.0, 4.2), **kind: Any) -> A
     return figure.add_subplot(where, **kind)
 
 
+def size_of(ax: Axes, largest: tuple[float, float]) -> tuple[float, float]:
+    """The inches that a map needs, with room for its labels, title, colour bar and legend."""
+    aspect = ax.get_aspect()
+    shape = 0.75 if isinstance(aspect, str) else aspect * ax.get_data_ratio()
+    width = min(largest[0], largest[1] / shape)
+    return width + 1.35, width * shape + 0.75 + 0.3 * bool(ax.get_legend())
+
+
 def keep_dollars(texts: Iterable[Text]) -> None:
     """Names and units come from files, so two dollar signs in them enclose no formula."""
     for text in texts:

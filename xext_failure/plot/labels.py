@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xext_failure.grid.durations.spans import spelt
+from xext_failure.grid.places import axis_role
 from xext_failure.plot.subject import span_in_words
 from xext_failure.series.status import Status
 
@@ -143,8 +144,10 @@ def choice(coordinate: xr.DataArray) -> str:
         return value
     if coordinate.name == "duration":
         return f"{span_in_words(value)} duration"
-    if found := re.fullmatch("(?:at|counterfactual)_(.+)", str(coordinate.name)):
-        return f"{found[1]} = {_ungrouped(coordinate)}"
+    if found := re.fullmatch("(at|counterfactual)_(.+)", str(coordinate.name)):
+        return f"{found[1]} {found[2]} = {_ungrouped(coordinate)}".removeprefix("at ")
+    if (role := axis_role(coordinate.name, coordinate.attrs)) in ("lat", "lon"):
+        return (latitude if role == "lat" else longitude)(round(float(coordinate), 2))
     if coordinate.name == "event":
         return f"event of {_ungrouped(coordinate)}"
     return f"{name} {value} {pretty_units(coordinate.attrs.get('units'))}".strip()
@@ -178,4 +181,4 @@ def flagged(kind: str, status: Any) -> str:
 
 
 def lines(*parts: str, width: int = 58) -> str:
-    return "\n".join(textwrap.fill(part, width) for part in parts if part)
+    return "\n".join(textwrap.fill(part, width, break_on_hyphens=False) for part in parts if part)

@@ -18,6 +18,7 @@ from xext_failure.series.compile import Floats
 SCALES = ("linear", "log", "ratio")
 _MOST_DECADES = 6  # near an end point, one probability of 1e-40 would leave all others one colour
 _MANY_CELLS = 100  # from here on, the outermost 2% at each end do not set the limits
+_ENOUGH_FOR_QUARTILES = 20  # cells
 _RECORDS_IN_A_PERIOD = 20  # periods longer than this many records are not told apart
 _LONGEST_PERIOD = 10_000  # years, for a record of unknown length
 _LARGEST_RATIO = 1000  # of two climates' probabilities, as attribution studies report them
@@ -169,6 +170,10 @@ def _range(values: Floats, name: str, style: Style, subject: Subject) -> tuple[f
         low, high = np.clip([low, high], 1 / _LARGEST_RATIO, _LARGEST_RATIO)
     elif style.scale != "linear":
         low = max(low, high / 10**_MOST_DECADES)
+    elif values.size >= _ENOUGH_FOR_QUARTILES:
+        first, third = np.quantile(values, [0.25, 0.75])
+        reach = 3 * (third - first) or np.inf  # Tukey's far fences
+        low, high = max(low, first - reach), min(high, third + reach)
     if style.neutral is not None:
         low, high = _towards_neutral(low, high, style)
     return float(low), float(high)

@@ -88,9 +88,12 @@ def shared_title(fields: Sequence[xr.Dataset], name: Hashable) -> str:
 
 def panel_title(field: xr.Dataset, name: Hashable, whole: xr.Dataset) -> str:
     """Under the heading of `whole`, so with just the labels that were selected from it."""
-    chosen = {key for key in field.coords if key in whole.coords and whole[key].ndim}
+    chosen = {key for key in field.coords if key in whole.dims or (key in whole.coords and whole[key].ndim)}
     chosen -= {"return_period", *_named_by(field, name)}
-    return _joined(quantity(field, name), *labels.choices(field, skip=set(field.coords) - chosen))
+    targets = [one for one in "xy" if f"target_{one}" in chosen and not field[f"target_{one}"].ndim]
+    chosen -= {f"target_{one}" for one in targets}
+    said = [_extreme(field, one) for one in targets if name not in ("level_x", "level_y")]
+    return _joined(quantity(field, name), *said, *labels.choices(field, skip=set(field.coords) - chosen))
 
 
 def _named_by(field: xr.Dataset, name: Hashable) -> list[str]:
@@ -158,22 +161,21 @@ def event(result: xr.Dataset) -> str:
         return extremes + ("" if period is None else f" (a {labels.number(period)}-year event at present)")
     if not any(re.fullmatch(r"target_\w+_x", str(key)) for key in attrs) or len(subject.words) != 2:
         return ""
-    first, second = (
-        f"{word} {_beyond(result, one, tail == 'lower')}"
-        for word, one, tail in zip(subject.words, "xy", subject.tails, strict=True)
-    )
-    return f"{first} with {second}" + " near that time" * ("window" in attrs)
+    return f"{_extreme(result, 'x')} with {_extreme(result, 'y')}" + " near that time" * ("window" in attrs)
 
 
-def _beyond(result: xr.Dataset, which: str, is_lower: bool) -> str:
+def _extreme(result: xr.Dataset, which: str) -> str:
+    """One variable's part of a joint event."""
+    subject, index = Subject.of(result), -"xy".index(which)
+    word, is_lower = subject.words[index], subject.tails[index] == "lower"
     side = "below" if is_lower else "above"
     if (share := _target(result, "probability", which)) is not None:
-        return f"in its {'bottom' if is_lower else 'top'} {labels.percent(share)}"
+        return f"{word} in its {'bottom' if is_lower else 'top'} {labels.percent(share)}"
     if (level := _target(result, "level", which)) is not None:
-        units = result.attrs.get(f"units_{'xy'.index(which)}")
+        units = result.attrs.get(f"units_{-index}")
         units = result[f"level_{which}"].attrs.get("units") if f"level_{which}" in result else units
-        return f"{side} {labels.number(level)} {labels.pretty_units(units)}".strip()
-    return f"{side} its {_level(_target(result, 'return_period', which))}"
+        return f"{word} {side} {labels.number(level)} {labels.pretty_units(units)}".strip()
+    return f"{word} {side} its {_level(_target(result, 'return_period', which))}"
 
 
 def _attributed(result: xr.Dataset, extremes: str) -> str:
@@ -185,7 +187,8 @@ def _attributed(result: xr.Dataset, extremes: str) -> str:
         climate = [
             one for name, one in result.coords.items() if str(name).startswith(prefix) and not one.ndim
         ]
-        text += f", {word} {' and '.join(map(labels.choice, climate))}" * bool(climate)
+        values = " and ".join(labels.choice(one).removeprefix("counterfactual ") for one in climate)
+        text += f", {word} {values}" * bool(climate)
     return text
 
 

@@ -82,7 +82,7 @@ def draw_coastlines(surface: Surface) -> dict[str, Any]:
         lakes = _in_view(shores, is_seen & (shores.kinds == _LAKE), box)
         artists = {"land": _fill(surface, land, LAND), "lakes": _fill(surface, lakes, SEA)}
     width = 0.6 if across < 40 else 0.4
-    if across < _WIDEST_WITH_RIVERS and land.length < across:
+    if across < _WIDEST_WITH_RIVERS and land.length < 3 * across:
         rivers = _in_view(_read(folder, "rivers", detail), True, box)
         artists["rivers"] = _stroke(surface, rivers, 0.6 * width, _RIVER)
     if across < _WIDEST_WITH_BORDERS:

@@ -8,10 +8,10 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 
-from xext_failure.grid.options.checks import one_of, refuse, switch
+from xext_failure.grid.options.checks import one_of, refuse
 from xext_failure.plot import labels, words
 from xext_failure.plot.charts.profiles import profile
-from xext_failure.plot.drawing import LETTERS_AN_INCH, Drawing, Where, entitle
+from xext_failure.plot.drawing import LETTERS_AN_INCH, Drawing, Where, entitle, size_of
 from xext_failure.plot.maps import keys, layers
 from xext_failure.plot.maps.coastlines import draw_coastlines
 from xext_failure.plot.maps.field import Field, gaps_of
@@ -85,7 +85,7 @@ def map(
     if scale is not None:
         one_of("scale", scale, SCALES)
     flags, field = _hatched_flags(hatch), Field.of(result, variable)
-    if not switch("stipple", stipple):
+    if not stipple:
         field = Field(field.data.drop_vars("significant", errors="ignore"), field.name, field.dims)
     title = words.title(field.data, field.name) if title is None else title
     if not field.has_positions and not is_cartopy(ax):
@@ -95,11 +95,24 @@ def map(
         drawing.ax.set_ylim(vmin, vmax)
         return drawing
     colouring = colour_scale([field.data], field.name, scale, vmin, vmax, cmap)
-    shown = {"coastlines": coastlines, "colorbar": colorbar, "legend": legend}
-    drawing = _draw_map(field, colouring, ax, flags, **{key: switch(key, on) for key, on in shown.items()})
-    inches = drawing.ax.get_position().width * drawing.ax.figure.bbox.width / drawing.ax.figure.dpi
-    entitle(drawing.ax, labels.lines(*title.splitlines(), width=int(LETTERS_AN_INCH * (inches + 0.7))))
+    drawing = _draw_map(field, colouring, ax, flags, coastlines, colorbar, legend)
+    room = _fit_figure(drawing.ax) if ax is None else _room(drawing.ax)
+    entitle(drawing.ax, labels.lines(*title.splitlines(), width=int(LETTERS_AN_INCH * room)))
     return drawing
+
+
+def _fit_figure(ax: Axes) -> float:
+    """Give a new figure the shape of its map. Returns the inches that a title may take."""
+    width, height = size_of(ax, largest=(5.0, 4.2))
+    width = max(width, 5.0)
+    ax.figure.set_size_inches(width, height + 0.3)  # type: ignore[union-attr, unused-ignore]
+    ax.set_anchor("W")
+    return width - 0.7
+
+
+def _room(ax: Axes) -> float:
+    """The inches above a map and its colour bar."""
+    return float(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi) + 0.7
 
 
 def draw_field(field: Field, colouring: ColourScale, ax: Where, colorbar: bool = True) -> Drawing:

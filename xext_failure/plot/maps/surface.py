@@ -114,7 +114,9 @@ class Surface:
             reach, centre = min((east - west) / 2 + margin, 180), self.ax.onto.lon
             self.ax.frame_degrees((centre - reach, centre + reach, south - margin, north + margin))
         else:
-            self.ax.frame_plane(_bounds(x, y) if places.is_mesh else _surrounding(x, y))
+            self.ax.frame_plane(
+                _bounds(x, y) if places.is_mesh else _surrounding(x, y, lone=np.radians(_LONE_STATION))
+            )
 
     def _frame_plain(self, places: Places) -> None:
         ax, box = self.ax, _bounds(places.x, places.y)
@@ -140,13 +142,11 @@ def _bounds(x: Floats, y: Floats) -> Box:
     return float(np.nanmin(x)), float(np.nanmax(x)), float(np.nanmin(y)), float(np.nanmax(y))
 
 
-def _surrounding(x: Floats, y: Floats, stretch: float = 1.0) -> Box:
+def _surrounding(x: Floats, y: Floats, stretch: float = 1.0, lone: float = _LONE_STATION) -> Box:
     """Room round the points, in a frame that is neither a slit nor a tower. Few need room for their names."""
     left, right, bottom, top = _bounds(x, y)
     width, height = right - left, stretch * (top - bottom)
-    width, height = (
-        max(one, 0.6 * other) or _LONE_STATION for one, other in ((width, height), (height, width))
-    )
+    width, height = (max(one, 0.6 * other) or lone for one, other in ((width, height), (height, width)))
     reach = 0.57 if x.size > 15 else 0.72
     middle, across, up = ((left + right) / 2, (bottom + top) / 2), reach * width, reach * height / stretch
     return middle[0] - across, middle[0] + across, middle[1] - up, middle[1] + up

@@ -14,6 +14,7 @@ from xext_failure.plot.maps.field_map import draw_field
 from xext_failure.plot.pages.page import Panel
 from xext_failure.plot.pages.parts import MOST_PANELS, Dims, own_pictures, relabelled, slices
 from xext_failure.plot.scales import colour_scale, style_of
+from xext_failure.series.status import NO_DATA
 
 # Along these, maps differ so much that a shared scale would leave each of one colour.
 _TARGETS = ("return_period", "nominal_period", "level", "target", "variable", "probability", "duration")
@@ -77,18 +78,18 @@ def _climates(result: xr.Dataset, name: str, extras: Dims, room: int) -> Iterato
     parts = slices(chosen, [along], room - 1)
     yield from _on_one_scale([(part, name) for part in parts], result)
     first, last = parts[0][name].variable, parts[-1][name].variable
+    early, late = (labels.choice(part[along]) for part in (parts[0], parts[-1]))
     if style_of(name).scale == "linear":
-        changed, what = "intensity_change", "Change"
-        change = xr.Variable(last.dims, (last - first).values, {"units": last.attrs.get("units")})
+        changed, change, units = "intensity_change", last - first, last.attrs.get("units")
+        title = f"Change from {early} to {late}"
     else:
-        changed, what = "probability_ratio", "How many times as likely"
         with np.errstate(all="ignore"):
             change = first / last if "return_period" in name else last / first
-    status = parts[0]["status"].variable.fillna(1).astype(int) | parts[-1]["status"].fillna(1).astype(int)
-    both = xr.Dataset({changed: change, "status": status}, attrs=result.attrs)
-    ((draw, _),) = _on_one_scale([(both, changed)], result)
-    ends = labels.choice(parts[0][along]), labels.choice(parts[-1][along]).rpartition(" ")[2]
-    yield Panel(draw, f"{what} from {ends[0]} to {ends[1]}")
+        changed, units, title = "probability_ratio", "1", f"How many times as likely at {late} as at {early}"
+    before, after = (part["status"].fillna(NO_DATA).astype(int) for part in (parts[0], parts[-1]))
+    variables = {changed: (change.dims, change.values, {"units": units}), "status": before.variable | after}
+    ((draw, _),) = _on_one_scale([(xr.Dataset(variables, attrs=result.attrs), changed)], result)
+    yield Panel(draw, title)
 
 
 def _pooling(result: xr.Dataset, dims: Dims) -> Iterator[Panel]:

@@ -6,20 +6,18 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from xext_failure.io.atomic import replacing
 from xext_failure.plot import labels
-from xext_failure.plot.drawing import LETTERS_AN_INCH, entitle, keep_dollars
+from xext_failure.plot.drawing import LETTERS_AN_INCH, entitle, keep_dollars, size_of
 
 FileName = str | os.PathLike[str] | None
 # In inches. Two columns fill the width of a journal's page, with type that is still legible.
 _CHART = (4.6, 3.3)
 _LARGEST_MAP = (3.5, 3.3)
-_ROUND_A_MAP = (1.35, 0.75)  # for its labels, its title and its colour bar
-_LEGEND_ROW, _TEXT_ROW, _MARGIN = 0.3, 0.22, 0.08
+_TEXT_ROW, _MARGIN = 0.22, 0.08
 
 
 class Panel(NamedTuple):
@@ -40,7 +38,7 @@ class Page:
         slots = figure.add_gridspec(rows, columns)
         for index, panel in enumerate(panels):
             panel.draw(ax=slots[index])
-        sizes = [_size(ax) for ax in figure.axes]
+        sizes = [_CHART if ax.get_aspect() == "auto" else size_of(ax, _LARGEST_MAP) for ax in figure.axes]
         across = max(*(width for width, _ in sizes), 6 / columns)
         for letter, panel, ax in zip(string.ascii_lowercase, panels, figure.axes, strict=False):
             title = f"({letter}) " * (len(panels) > 1) + panel.title
@@ -68,11 +66,3 @@ class Page:
 
 def columns_for(panels: int) -> int:
     return 3 if panels == 3 or panels > 6 else min(panels, 2)
-
-
-def _size(ax: Axes) -> tuple[float, float]:
-    if isinstance(aspect := ax.get_aspect(), str):
-        return _CHART
-    shape = aspect * ax.get_data_ratio()
-    width = min(_LARGEST_MAP[0], _LARGEST_MAP[1] / shape)
-    return width + _ROUND_A_MAP[0], width * shape + _ROUND_A_MAP[1] + _LEGEND_ROW * bool(ax.get_legend())
