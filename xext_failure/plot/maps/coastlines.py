@@ -33,13 +33,12 @@ _COASTS, _LAKE = (1, 5), 2  # the kinds of shore; 5 is Antarctica's
 
 class _Shapes(NamedTuple):
     points: Floats  # (n, 2) longitudes and latitudes of all the shapes in turn
-    counts: Ints
+    is_start: NDArray[np.bool_]
+    counts: Ints  # of each shape, as are the rest
+    least: Floats  # longitude and latitude
+    most: Floats
     kinds: Ints
     areas: Floats  # in km²
-
-    @property
-    def starts(self) -> Ints:
-        return np.cumsum(self.counts) - self.counts
 
 
 class _Outline(NamedTuple):
@@ -56,7 +55,11 @@ class _Outline(NamedTuple):
 def _read(folder: FilePath, name: str, detail: str) -> _Shapes:
     index = pd.read_csv(folder / f"{name}meta_{detail}.dat", sep=r"\s+", header=None, usecols=[0, 1, 2])
     points = np.fromfile(folder / f"{name}_{detail}.dat", "<f4").reshape(-1, 2).astype(float)
-    return _Shapes(points, index[2].to_numpy(), index[0].to_numpy(), index[1].to_numpy())
+    kinds, areas, counts = (index[column].to_numpy() for column in index)
+    starts, is_start = np.cumsum(counts) - counts, np.zeros(len(points), bool)
+    is_start[starts] = True
+    least, most = (bound.reduceat(points, starts) for bound in (np.minimum, np.maximum))
+    return _Shapes(points, is_start, counts, least, most, kinds, areas)
 
 
 def _folder() -> FilePath | None:
@@ -95,21 +98,18 @@ def _in_view(shapes: _Shapes, chosen: NDArray[np.bool_] | bool, box: Box) -> _Ou
     """The shapes that reach the box. Points outside move to just beyond it, which keeps the land inside."""
     corners = np.reshape(box, (2, 2)).T
     low, high = corners + np.outer([-0.1, 0.1], corners[1] - corners[0])
-    least, most = (reduce.reduceat(shapes.points, shapes.starts) for reduce in (np.minimum, np.maximum))
-    is_start = np.zeros(len(shapes.points), bool)
-    is_start[shapes.starts] = True
     parts = []
     for shift in ([0, 0],) if box[:2] == (-180, 180) else ([-360, 0], [0, 0], [360, 0]):
-        reaches = chosen & ((most + shift > low) & (least + shift < high)).all(axis=1)
-        kept = np.repeat(reaches, shapes.counts)
-        points = shapes.points[kept]
+        reaches = chosen & ((shapes.most + shift > low) & (shapes.least + shift < high)).all(axis=1)
+        kept = np.flatnonzero(np.repeat(reaches, shapes.counts))
+        points, is_start = shapes.points[kept], shapes.is_start[kept]
         moved = (points + shift).clip(low, high)
         is_outside = (moved != points + shift).any(axis=1)
         # The files cut land at 180°, and Antarctica also at 0° and along the pole.
         is_cut = (np.abs(points[:, 0]) == 180) | ((points[:, 0] == 0) & (points[:, 1] < -60))
         is_false = (is_outside & np.roll(is_outside, 1)) | (is_cut & np.roll(is_cut, 1))
-        is_new = is_start[kept] | (moved != np.roll(moved, 1, axis=0)).any(axis=1)
-        parts.append((moved[is_new], is_start[kept][is_new], ~(is_false | is_start[kept])[is_new]))
+        is_new = is_start | (moved != np.roll(moved, 1, axis=0)).any(axis=1)
+        parts.append((moved[is_new], is_start[is_new], ~(is_false | is_start)[is_new]))
     return _Outline._make(map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -85,10 +85,10 @@ class ProjectedAxes(Axes):
         outline = np.stack(_round([left, right, right, left, left], [bottom, bottom, top, top, bottom]), -1)
         lon, lat = self.onto.inverse(*outline.T)
         self.extent = (lon.min(), lon.max(), lat.min(), lat.max())
-        for pole in (-90, 90):
-            x, y = self.onto.forward(np.array(self.onto.lon), np.array(pole))
-            if left < x < right and bottom < y < top:
-                self.extent = (-180, 180, min(lat.min(), pole), max(lat.max(), pole))
+        pole = 90 if lat.mean() > 0 else -90
+        x, y = self.onto.forward(np.array(self.onto.lon), np.array(pole))
+        if left < x < right and bottom < y < top:
+            self.extent = (-180, 180, min(lat.min(), pole), max(lat.max(), pole))
         self._frame(outline)
 
     def _frame(self, outline: Floats) -> None:
