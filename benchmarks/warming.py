@@ -80,10 +80,13 @@ def coverage(data: xr.Dataset, truth: Truth, every: int, **options: Any) -> Scor
     levels = data.x.xext.return_level(xr.where(asked, PERIOD, np.nan), **options)
     risk = data.xext.failure_probability("x", "y", level=event, **options)
     blame = data.x.xext.attribution(level=event[0], **UNWARMED, **options)
+    width = levels.return_level_upper - levels.return_level_lower
     found = {
         "level": covered(levels, "return_level", truth.level),
         "joint": covered(risk, "probability", truth.probability),
         "ratio": covered(blame, "probability_ratio", truth.ratio),
+        "level width": float((width / (truth.level - truth.usual)).median()),
+        "joint width": float(np.log10(risk.probability_upper / risk.probability_lower).median()),
     }
     if not truth.has_effect:  # otherwise the ratio of yearly joint probabilities is not known exactly
         both = data.xext.joint_attribution("x", "y", level=event, **UNWARMED, **options)

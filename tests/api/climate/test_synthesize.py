@@ -33,7 +33,21 @@ def test_cases_that_can_be_worked_by_hand():
 def test_infinite_ratios_count_and_are_flagged():
     name = "probability_ratio"
     found = xf.synthesize(result(np.inf, 10, np.inf, name=name), result(10, 1, 100, name=name))
-    assert_allclose(limits(found, f"{name}_observations"), [100, 10, 1e5])
+    assert_allclose(limits(found, f"{name}_observations"), [np.inf, 10, np.inf])
+    # The stand-in is 100 (10 to 100,000), which is twice as wide as the model's interval.
+    assert_allclose(found[name], 10**1.2)
+    assert found.status == xf.Status.level_past_end_point
+
+
+@pytest.mark.parametrize("power", [1, -1])
+def test_a_ratio_that_every_source_finds_infinite_stays_so(power):
+    name = "probability_ratio"
+    sources = [np.array([np.inf, least, np.inf]) ** power for least in (3, 5, np.inf)]
+    found = xf.synthesize([result(one[0], *sorted(one[1:]), name=name) for one in sources])
+    ratio, *ends = limits(found, name)
+    near, far = ends[::power]
+    assert (ratio, far, found.n_observations) == (np.inf**power, np.inf**power, 3)
+    assert 3 < near**power < 5
     assert found.status == xf.Status.level_past_end_point
 
 

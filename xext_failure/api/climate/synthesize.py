@@ -19,6 +19,7 @@ Sources: TypeAlias = xr.Dataset | pd.DataFrame | Sequence[xr.Dataset] | Mapping[
 _SOURCE_DIMS = ("source", "model", "dataset")
 _SOURCE = "source of the synthesis"
 _DEGREES = {"k", "kelvin", "degc", "deg_c", "celsius", "degrees_celsius", "°c"}  # alike in a change
+_KEPT = ("variables", "tail", "long_name_0", "long_name_1")  # attributes of the first result
 _SIDES = ("", "_lower", "_upper")
 _GROUPS = {"": "observations and models", "_observations": "observations", "_models": "models"}
 
@@ -66,8 +67,10 @@ def synthesize(
 
         (e_obs / w_obs² + e_models / w_models²) / (1 / w_obs² + 1 / w_models²)
 
-    An infinite estimate is replaced by the greatest finite number of its cell, and an infinite limit is put
-    three times as far away as the finite one. Such a cell has the status `level_past_end_point`.
+    An infinite ratio is replaced by the greatest finite number of its cell, or by ten times its own lower
+    limit if that is more. An infinite limit is put three times as far away as the finite one. What is
+    infinite in every source stays infinite. Such cells have the status `level_past_end_point`, and a cell
+    that cannot use one of the results has `much_missing_data`.
 
     References
     ----------
@@ -121,7 +124,7 @@ def synthesize(
     result = xr.Dataset(variables).assign(
         status=reduce(or_, flags).assign_attrs(long_name="status of the cell")
     )
-    settings = {"confidence": confidence, "variables": first.attrs.get("variables")}
+    settings = {"confidence": confidence, **{name: first.attrs.get(name) for name in _KEPT}}
     return label(result, first, first[names[0]], "Synthesis of attributions", settings)
 
 
@@ -173,22 +176,10 @@ def _combine(
 ) -> tuple[Any, ...]:
     with np.errstate(all="ignore"):
         given = [scale.forward(one.astype(np.float64)) for one in np.broadcast_arrays(value, lower, upper)]
-        sources = synthesis.made_finite(*given)
-        is_observed = np.arange(value.shape[-1]) < observations
-        seen, modelled = (
-            synthesis.Estimates._make(np.where(own, one, np.nan) for one in sources)
-            for own in (is_observed, ~is_observed)
-        )
-        groups = synthesis.of_observations(seen, z), synthesis.of_models(modelled, z)
-        found = [
-            scale.back(limit)
-            for one in (synthesis.of_both(*groups), *groups)
-            for limit in (one.value, one.value - one.below, one.value + one.above)
-        ]
-    used = np.isfinite(sources.value)
-    flags = (
-        np.bitwise_or.reduce(np.where(used, np.nan_to_num(status).astype(np.int32), 0), axis=-1) & ~FAILURES
-    )
+        found, used = synthesis.combine(np.stack(given), observations, z)
+        found = scale.back(found)
+    flags = np.bitwise_or.reduce(np.where(used, np.nan_to_num(status).astype(np.int32), 0), axis=-1)
     flags |= LEVEL_PAST_END_POINT * np.isinf(given).any(axis=(0, -1)) | MUCH_MISSING_DATA * ~used.all(axis=-1)
-    flags = np.where(used.any(axis=-1), flags, NO_DATA)
-    return *found, *(np.asarray(one, np.int32) for one in (seen.number, modelled.number, flags))
+    flags = np.where(used.any(axis=-1), flags & ~FAILURES, NO_DATA)
+    counts = (one.sum(axis=-1) for one in np.split(used, [observations], axis=-1))
+    return *found, *(np.asarray(one, np.int32) for one in (*counts, flags))

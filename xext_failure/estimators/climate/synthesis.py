@@ -7,11 +7,13 @@ are kept apart throughout.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xext_failure.series.compile import Floats
 
 _BISECTIONS = 50
 _OPEN_SIDE = 3.0  # an infinite limit is put this many times as far from the estimate as the finite one
+_LEAST_DISTANCE = np.log(10)  # of an infinite ratio's stand-in from its finite limit
 
 
 class Estimates(NamedTuple):
@@ -36,18 +38,43 @@ class Estimates(NamedTuple):
         return Estimates(self.value, np.hypot(self.below, by), np.hypot(self.above, by))
 
 
-def made_finite(value: Floats, lower: Floats, upper: Floats) -> Estimates:
+def combine(limits: Floats, observations: int, z: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """From the (estimate, lower, upper) of each source, with the observations first, and which it used.
+
+    The result has those three for all the sources, for the observations and for the models.
+    """
+    sources, is_observed = _made_finite(*limits), np.arange(limits.shape[-1]) < observations
+    used, members = np.isfinite(sources.value), (True, is_observed, ~is_observed)
+    seen, modelled = (Estimates._make(np.where(own, sources, np.nan)) for own in members[1:])
+    groups = _of_observations(seen, z), _of_models(modelled, z)
+    found = []
+    for one, own in zip((_of_both(*groups), *groups), members, strict=True):
+        finite = np.stack([one.value, one.value - one.below, one.value + one.above])
+        # What is infinite in every source stays so, since no source supports a number.
+        least, greatest = (
+            end.reduce(np.where(used & own, limits, np.nan), axis=-1) for end in (np.fmin, np.fmax)
+        )
+        found.append(np.where(np.isinf(least) & (least == greatest), least, finite))
+    return np.concatenate(found), used
+
+
+def _made_finite(value: Floats, lower: Floats, upper: Floats) -> Estimates:
     """An infinite estimate becomes the furthest finite number that any source gives."""
     numbers = np.concatenate([value, lower, upper], axis=-1)
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
-    value = np.clip(value, *(end.reduce(numbers, axis=-1, keepdims=True) for end in (np.fmin, np.fmax)))
+    least, greatest = (
+        np.nan_to_num(end.reduce(numbers, axis=-1, keepdims=True)) for end in (np.fmin, np.fmax)
+    )
+    lower, upper = np.minimum(lower, greatest), np.maximum(upper, least)
+    stand_ins = np.maximum(greatest, lower + _LEAST_DISTANCE), np.minimum(least, upper - _LEAST_DISTANCE)
+    value = np.select([value == np.inf, value == -np.inf], stand_ins, value)
     below, above = value - lower, upper - value
     below, above = (np.where(np.isinf(a), _OPEN_SIDE * b, a) for a, b in ((below, above), (above, below)))
     usable = np.isfinite(below + above) & (below >= 0) & (above >= 0) & (below + above > 0)
     return Estimates._make(np.where(usable, one, np.nan) for one in (value, below, above))
 
 
-def of_observations(sources: Estimates, z: float) -> Estimates:
+def _of_observations(sources: Estimates, z: float) -> Estimates:
     """The data sets share their weather, so their errors do not shrink. Their scatter adds to them."""
     count = sources.number
     mean = Estimates._make(np.nansum(one, axis=-1) / count for one in sources)
@@ -55,7 +82,7 @@ def of_observations(sources: Estimates, z: float) -> Estimates:
     return mean.widened(z * np.sqrt(variance))
 
 
-def of_models(sources: Estimates, z: float) -> Estimates:
+def _of_models(sources: Estimates, z: float) -> Estimates:
     """Models that scatter by more than their own errors each get an error τ more (Paule and Mandel 1982)."""
     variance = ((sources.below + sources.above) / (2 * z)) ** 2
 
@@ -74,6 +101,6 @@ def of_models(sources: Estimates, z: float) -> Estimates:
     return sources.widened(z * low).mean(1 / (variance + low**2))
 
 
-def of_both(observations: Estimates, models: Estimates) -> Estimates:
+def _of_both(observations: Estimates, models: Estimates) -> Estimates:
     both = Estimates._make(np.stack(pair, axis=-1) for pair in zip(observations, models, strict=True))
     return both.mean(1 / (both.below + both.above) ** 2)
