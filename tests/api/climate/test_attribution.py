@@ -158,13 +158,13 @@ def test_a_compound_event_that_a_climate_cannot_reach():
 
 @pytest.mark.parametrize("lag", [0, 1])
 def test_a_simultaneous_event_is_one_that_happened(lag):
-    data = weather(1)
+    data = weather(1).round()
     day = int((data.time.dt.year < 2019).sum()) + 100
     data.heat[0, [day, day + 50]], data.rain[0, [day + lag, day + 90]] = [38, 39], [45, 50]
     found = data.xext.joint_attribution(
         "heat", "rain", 2019, simultaneous=True, window=lag or None, **CLIMATES
     )
-    assert_allclose([found.event_level_x, found.event_level_y], [[38], [45]])
+    assert_array_equal([found.event_level_x, found.event_level_y], [[38], [45]])
 
 
 def test_the_limits_of_a_compound_event_show_a_real_change_only():

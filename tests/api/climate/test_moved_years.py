@@ -138,6 +138,15 @@ def test_months_without_rain_stay_without_in_a_lower_tail():
     assert_array_equal(fit.shift_gmst, 0)
 
 
+def test_rounded_values_make_no_bias_and_no_trend():
+    data = rain(noise(30), 0).round()
+    found, steady = data.xext.return_level(100, **AT), data.xext.return_level([2, 100]).return_level
+    assert abs((found.return_level - steady[1]).mean() / (steady[1] - steady[0]).mean()) < 0.04
+    coarse = (2 * noise(10)).round().xext.fit(**WARMING).status
+    assert (coarse & Status.heavy_ties).all()
+    assert not (coarse & Status.nonstationary).any()
+
+
 def test_cells_that_cannot_have_a_trend_get_a_status():
     data = noise(5, "MS")
     data[1], data[2], data[3, 12 * 12 :] = np.nan, 1.0, np.nan

@@ -105,6 +105,8 @@ class Covariates:
             role: " ".join(named) for role, named in zip(_ROLES, (location, scale), strict=True) if named
         }
         settings["trend"] = " ".join(trends)
+        if count > 1:
+            settings["dependence"] = "the same in every climate"
         steps = [series.along_record(name, one, data, record) for name, one in (location | scale).items()]
         return cls(
             saved_margin(margin, settings),

@@ -90,10 +90,6 @@ class MovedMargin(ChangingMargin):
             own |= self._as_fields(self._refit(sample, variable, own, parameters))
         return super().fit(sample, variable, parameters) | {name: own[name] for name in self.trend_fields}
 
-    def trend(self, parameters: Mapping[str, Floats], variable: int) -> Trend:
-        """The one that `prepare` took out."""
-        return self._as_trend(_prepared(parameters, variable))
-
     def move(self, fit: Fit, parameters: Mapping[str, Floats]) -> Move:
         """From the mean climate to the one that is asked about, for a fit as columns."""
         asked = np.broadcast_arrays(*(parameters[f"target_at_{name}"] for name in self.covariates))

@@ -92,6 +92,7 @@ class SimultaneousEvent(Event):
     margin: MovedMargin
 
     def __call__(self, sample: Sample, parameters: Arrays) -> Arrays:
+        recorded = [sample.values(v).copy() for v in (0, 1)]
         found = super().__call__(sample, parameters)
         if "target_event" not in parameters:
             return found
@@ -99,13 +100,16 @@ class SimultaneousEvent(Event):
         start, end = (np.take_along_axis(sample.steps.year_edges, year + i, axis=1) for i in (0, 1))
         places = sample.ranked(0).place, Pair(sample, parameters).partner.place
         rows = np.arange(sample.steps.slot.shape[1])
-        lesser = np.where((rows >= start) & (rows < end), np.maximum(*places), rows.size)
-        step = lesser.argmin(axis=1, keepdims=True)
-        climate = np.take_along_axis(self.margin.years(sample).covariates, year[:, None], axis=2)
+        in_year = (rows >= start) & (rows < end)
+        step = np.where(in_year, np.maximum(*places), rows.size).argmin(axis=1, keepdims=True)
         for v, (place, sign) in enumerate(zip(places, self.signs, strict=True)):
             position = np.minimum(np.take_along_axis(place, step, axis=1), rows.size - 1)
             moved = np.take_along_axis(sample.ranked(v).top, position, axis=1)
-            found[f"target_{v}"] = sign * self.margin.trend(found, v).to(climate)(moved)[:, 0]
+            # In a window, y's step may be another one, even of the next year.
+            own = np.where(sample.values(v) == moved, np.abs(rows - step), rows.size).argmin(
+                axis=1, keepdims=True
+            )
+            found[f"target_{v}"] = sign * np.take_along_axis(recorded[v], own, axis=1)[:, 0]
         return found
 
 

@@ -7,13 +7,15 @@ from scipy import special
 
 from xext_failure.estimators.climate.bands import Bands, Loans, Outline, Score, band_means, score_of
 from xext_failure.estimators.climate.moves import Trend, move_years
+from xext_failure.estimators.climate.rounding import unround
 from xext_failure.estimators.climate.years import Years, annual_means
 from xext_failure.series.compile import Floats
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
-from xext_failure.series.status import NO_CONVERGENCE, OUTSIDE_ASSUMPTIONS
+from xext_failure.series.status import HEAVY_TIES, NO_CONVERGENCE, OUTSIDE_ASSUMPTIONS
 
 _ROUNDS, _STEPS = 2, 3  # of placing the bands, and of scoring in each round
+_COARSE = 0.25  # of the tail's scale: rounding at which one value holds a fifth of the extremes
 _LONGEST_STEP = 0.3  # of the log scale, for a standard deviation of a covariate
 # The prior of the scale's trend, beyond what the tail's bend implies. Mostly it is a small part of the shift,
 # measured in the distance between the bands. Sometimes it is up to this much for a covariate's deviation.
@@ -26,9 +28,9 @@ _SAG = (
 def fit_trend(
     sample: Sample, variable: int, years: Years, form: str, loans: Loans
 ) -> tuple[Trend, Bands, Score]:
-    """Also gives the last score, which is the cell's own."""
+    """Also gives the last score, which is the cell's own. Rounded values are left spread out."""
     values, steps, moved = sample.values(variable), sample.steps, sample.scratch("moved")
-    outline = Outline.of(values, steps, sample.status)
+    rounding, outline = unround(sample, variable), Outline.of(values, steps, sample.status)
     # Ties at the top are a bound that no trend moves.
     origin = {"shift": np.full(sample.size, np.nan), "scale": np.zeros(sample.size)}.get(
         form, outline.ceiling
@@ -51,6 +53,8 @@ def fit_trend(
     last_step = trend.about(middle).shift - before.about(middle).shift
     error = np.sqrt((score.at(middle, trend)[1] ** 2).sum(axis=1) / years.freedom)[:, None]
     sample.flag(~(np.abs(last_step) <= error * np.sqrt(score.inflation) + 1e-9), NO_CONVERGENCE)
+    scale = (middle - bands.edges[:, 0]) / np.log(outline.shares[:, 0] / outline.shares[:, 1])
+    sample.flag(rounding > _COARSE * scale, HEAVY_TIES)
     if form == "scale":  # a multiple of values of both signs would move them opposite ways
         sample.flag(middle * top <= 0, OUTSIDE_ASSUMPTIONS)
     return trend, bands, score
