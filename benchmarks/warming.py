@@ -56,6 +56,7 @@ def errors(data: xr.Dataset, truth: Truth, **options: Any) -> Scores:
         **truth.of_levels(data.x.xext.return_level(PERIOD, **CHANGING, **options)),
         **of_logs("joint", risk.probability / truth.probability),
         **of_logs("ratio", blame.probability_ratio / truth.ratio),
+        "dependence test": float((risk.dependence_p_value < 0.05).mean()),
         "failed": float(risk.probability.isnull().mean()),
     }
 

@@ -2,6 +2,7 @@
 
 import glob
 import shlex
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -26,18 +27,35 @@ def files(tmp_path, monkeypatch):
         data[name].to_netcdf(f"{name}_all.nc")
     gmst = GMST.assign_coords(year=GMST.year + 2)
     gmst.to_dataframe().to_csv("gmst.csv")
+    data.pr[0, 0].groupby("time.year").sum().to_dataset(name="rain").assign(gmst=gmst).to_dataframe().to_csv(
+        "study.csv"
+    )
+    for folder, years in ("historical", slice("1973", "1987")), ("ssp585", slice("2007", "2021")):
+        Path(folder).mkdir()
+        data.sel(time=years).to_netcdf(f"{folder}/weather.nc")
     return data.sel(time=slice("2022")), gmst
 
 
-@pytest.mark.parametrize("page", ["attribution", "methods/covariates"])
+@pytest.mark.parametrize("page", ["attribution", "climate-change"])
 def test_the_python_examples_run(files, page):
     data, gmst = files
-    names = {"ds": data, "gmst": gmst, "simulations": [(data.tasmax + 1, gmst)]}
+    names = {"simulations": [(data.tasmax + 1, gmst)]}
     for block in blocks(f"docs/{page}.md", "python"):
         exec(block, names)
     results = [one for one in names.values() if isinstance(one, xr.Dataset) and "status" in one]
     assert len(results) >= 3
     assert all(one[next(iter(one.data_vars))].notnull().all() for one in results)
+
+
+def run(line):
+    words = [found for word in shlex.split(line)[1:] for found in (glob.glob(word) or [word])]
+    result = CliRunner().invoke(main, words)
+    assert result.exit_code == 0, result.output
+
+
+def test_the_command_gives_levels_at_each_warming(files):
+    run(*blocks("docs/climate-change.md", "sh"))
+    assert (xr.load_dataset("levels.nc").return_level.diff("at_gmst") > 0).all()
 
 
 @pytest.mark.parametrize("covariate", ["gmst.csv:gmst", "gmst=other.csv:smooth", "gmst.nc"])
@@ -46,9 +64,7 @@ def test_the_command_reads_a_covariate_by_year(files, covariate):
     gmst.to_netcdf("gmst.nc")
     xr.Dataset({"raw": gmst.where(gmst > 0.5), "smooth": gmst}).to_dataframe().to_csv("other.csv")
     (line,) = blocks("docs/attribution.md", "sh")
-    words = shlex.split(line.replace("gmst.csv:gmst", covariate).replace("--ci percentile", ""))[1:]
-    result = CliRunner().invoke(main, [found for word in words for found in (glob.glob(word) or [word])])
-    assert result.exit_code == 0, result.output
+    run(line.replace("gmst.csv:gmst", covariate).replace("--ci percentile", ""))
     expected = data.tasmax.xext.attribution(2021, covariates=gmst, counterfactual={"gmst": 0})
     assert xr.load_dataset("blame.nc").probability_ratio.values == pytest.approx(
         expected.probability_ratio.values

@@ -12,7 +12,7 @@ from xext_failure.api.climate.covariates import COVARIATES, CovariateSeries, sav
 from xext_failure.api.methods import method_option
 from xext_failure.api.multivariate.fitting import PAIR_OPTIONS, PairData, PairDescription
 from xext_failure.api.public import public
-from xext_failure.estimators.climate.pairs import DEPENDENCE_CHECK
+from xext_failure.estimators.climate.dependence import DEPENDENCE_CHECK
 from xext_failure.estimators.joint import storage, windows, years
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS
 from xext_failure.estimators.joint.methods.auto.nodes import SHARES

@@ -17,7 +17,7 @@ from xext_failure.api.methods import (
     margin_of,
 )
 from xext_failure.api.trend_caution import with_trend_caution
-from xext_failure.estimators.climate.pairs import checking_dependence
+from xext_failure.estimators.climate.dependence import checking_dependence
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.joint.method import Dependence
 from xext_failure.estimators.joint.methods import DEFAULT_METHOD, JOINT_METHODS

@@ -3,28 +3,19 @@
 The dependence is the same in every climate.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from xext_failure.estimators.climate.attribution import Event, climates, ratio_of
 from xext_failure.estimators.climate.moved import MovedMargin
-from xext_failure.estimators.climate.years import annual_means, flag_extrapolation
+from xext_failure.estimators.climate.years import flag_extrapolation
 from xext_failure.estimators.joint.events.failure import Failure
 from xext_failure.estimators.joint.model import PairModel
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.storage import PairStatistic
-from xext_failure.estimators.margins.model import Margin
-from xext_failure.series.batches import Arrays, Estimator, Output
-from xext_failure.series.compile import Floats
-from xext_failure.series.resampling import Replicates
+from xext_failure.series.batches import Arrays
 from xext_failure.series.sample import Sample, StatusOnly
-from xext_failure.series.status import NONSTATIONARY
-
-DEPENDENCE_CHECK = "dependence_p_value"
-_CLEAR_CHANGE = 0.001  # the p-value under which a cell is flagged
 
 
 @dataclass(frozen=True)
@@ -111,35 +102,3 @@ class SimultaneousEvent(Event):
             )
             found[f"target_{v}"] = sign * np.take_along_axis(recorded[v], own, axis=1)[:, 0]
         return found
-
-
-def checking_dependence(estimator: Estimator, margin: Margin) -> Estimator:
-    """Under a trend, add the test of whether the dependence changes too."""
-    if not isinstance(margin, MovedMargin):
-        return estimator
-    long_name = "p-value of a change in the dependence with the covariates"
-    outputs = {**estimator.outputs, DEPENDENCE_CHECK: Output(long_name, may_be_nan=True)}
-    return replace(estimator, function=partial(_checked, estimator.function, margin), outputs=outputs)
-
-
-def _checked(
-    function: Callable[[Sample, Arrays], Arrays], margin: MovedMargin, sample: Sample, parameters: Arrays
-) -> Arrays:
-    check = {} if isinstance(sample, Replicates) else {DEPENDENCE_CHECK: _p_value(sample, parameters, margin)}
-    return function(sample, parameters) | check
-
-
-def _p_value(sample: Sample, parameters: Arrays, margin: MovedMargin) -> Floats:
-    """Of the F test that the yearly covariance of the two variables' exceedances has no trend."""
-    pair, steps = Pair(sample, parameters), sample.steps
-    share = np.clip(steps.per_year**-0.5, 0.1, 0.5)[:, None]
-    valid, product = np.arange(steps.slot.shape[1]) < steps.count[:, None], sample.scratch("product")
-    product.fill(1.0)
-    for ranked in pair.ranked(0), pair.ranked(1):
-        above = valid & (ranked.place < np.minimum(share * steps.count[:, None], ranked.depth[:, None]))
-        product *= above - above.sum(axis=1, keepdims=True) / steps.count[:, None]
-    years = margin.years(sample)
-    slopes, residuals = years.regress(annual_means(product, steps, sample.status)[:, None])
-    p_value = years.p_value(slopes[:, 0], residuals[:, 0])
-    sample.flag(p_value < _CLEAR_CHANGE, NONSTATIONARY)
-    return p_value

@@ -120,12 +120,12 @@ class Years:
     def freedom(self) -> Ints:
         return self.count - 1 - self.covariates.shape[1]
 
-    def p_value(self, slopes: Floats, residuals: Floats) -> Floats:
-        """Of the F test that one regression's (batch, covariate) slopes are all 0."""
+    def p_value(self, slopes: Floats, residuals: Floats, others: int = 0) -> Floats:
+        """Of the F test that (batch, covariate) slopes are all 0, in a regression with `others` more."""
         explained = (slopes[..., None] * self.centred(self.covariates)).sum(axis=1)
-        count = slopes.shape[1]
-        ratio = (explained**2).sum(axis=1) / count / ((residuals**2).sum(axis=1) / self.freedom)
-        return special.fdtrc(count, self.freedom, ratio)
+        count, freedom = slopes.shape[1], self.freedom - others
+        ratio = (explained**2).sum(axis=1) / count / ((residuals**2).sum(axis=1) / freedom)
+        return special.fdtrc(count, freedom, ratio)
 
     def ranges(self, names: Sequence[str]) -> Arrays:
         used = np.where(self.used[:, None], self.covariates, np.nan)
