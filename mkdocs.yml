@@ -67,6 +67,7 @@ nav:
       - methods/critical-layers.md
   - Evidence:
       - validation.md
+      - evidence/warming.md
       - evidence/other-methods.md
       - papers.md
       - performance.md
