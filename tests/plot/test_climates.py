@@ -51,6 +51,8 @@ def test_an_attribution_maps_the_ratio_and_the_change_with_their_significance(bl
     np.testing.assert_allclose(shown(page.axes[1]), blame.intensity_change)
     assert "95% interval excludes 1" in legend(page.axes[0])
     assert "95% interval excludes 0" in legend(page.axes[1])
+    common, rare = mesh_of(page.axes[2]).to_rgba(np.nanquantile(blame.return_period, [0, 1]))
+    assert rare.sum() + 1 < common.sum()
 
 
 def test_one_site_of_an_attribution_is_told_in_words(blame):

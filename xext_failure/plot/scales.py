@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from xext_failure.plot.labels import units_of
 from xext_failure.plot.subject import Subject
 from xext_failure.plot.ticks import round_edges
+from xext_failure.plot.words import is_attribution
 from xext_failure.series.compile import Floats
 
 SCALES = ("linear", "log", "ratio")
@@ -111,6 +112,8 @@ def colour_scale(
     if scale is None and vmin is None and style_of(name).colours == _LEVELS and _spans_decades(values):
         scale = "log"
     style = _style(variable, subject, scale)
+    if "return_period" in str(name) and is_attribution(fields[0]):
+        style = replace(style, colours="magma_r")  # of a given event, rarer is more extreme
     is_log = style.scale != "linear"
     if is_log and (values < 0).any():
         raise ValueError(f"{name} has negative values, which a log scale hides: give scale='linear'")
