@@ -19,9 +19,9 @@ _NODES = np.arange(_LENT.start, _LENT.stop)
 VALUES = 1 + _NODES.size**2
 _MODERATE, _RARE = _NODES[:3], np.arange(5, 10)
 _LAST = int(_RARE[-1])
-_ALIKE = 3.0  # standard errors of the difference in strength, at which a neighbour lends nothing
+_ALIKE = 2.5  # standard errors of the difference in strength, at which a neighbour lends nothing
 # Each cell ranks its own record, so no number of cells shows much rarer levels than one does.
-_MOST_GAIN = 4.0
+_MOST_GAIN = 12.0
 # A change in the counts at rare levels, carried to the others as a change in the tail's slope would be.
 _TILT = np.minimum((np.minimum.outer(_NODES, _NODES) - FIRST_NODE) / 4, 3)
 _BOUND = SHARES[np.maximum.outer(_NODES, _NODES)]
