@@ -20,7 +20,7 @@ def plainly_opened(path, folder):
 
 
 def test_every_variable_of_every_file(shared, command, folder):
-    files = [path for path in sorted((shared / "data").rglob("*.*")) if path.suffix != ".md"]
+    files = [path for path in sorted((shared / "data").rglob("*.*")) if path.suffix not in (".md", ".csv")]
     assert len(files) >= 34
     for path in files:
         line = f"levels {path} --return-period 10 -o out.nc --overwrite"

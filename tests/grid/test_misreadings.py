@@ -53,7 +53,7 @@ def test_joined_fits_with_different_options(data):
     [
         ("D", {"months": [6, 7, 8], "obs_per_year": 365}, "has about 91"),
         ("5YS", {}, "steps of 5 years"),
-        ("YS", {"months": [12, 1, 2]}, "before resampling"),
+        ("YS", {"months": [12, 1, 2]}, "give the season to resample="),
     ],
 )
 def test_time_options_that_contradict_the_axis(data, step, options, message):

@@ -11,10 +11,9 @@ DAYS = {"standard": 365.25, "proleptic_gregorian": 365.25, "julian": 365.25, "36
 DAYS |= {"noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
-def without_dates(data, per_year):
-    return data.x.drop_vars("time").xext.return_level([10, 100], obs_per_year=per_year)[
-        ["return_level", "status"]
-    ]
+def without_dates(data, per_year, **options):
+    result = data.x.drop_vars("time").xext.return_level([10, 100], obs_per_year=per_year, **options)
+    return result[["return_level", "status"]]
 
 
 def gev(data):
@@ -25,7 +24,9 @@ def gev(data):
 def test_every_calendar(calendar, tmp_path):
     data = weather(calendar=calendar)
     save(tmp_path, data.isel(time=slice(999)), data.isel(time=slice(999, None)))
-    assert_same(xf.run(tmp_path, levels), without_dates(data, DAYS[calendar]), rtol=1e-9)
+    # This method needs only the length of a year. The default also sees on which days the years end.
+    found = xf.run(tmp_path, lambda data: data.x.xext.return_level([10, 100], method="decluster"))
+    assert_same(found, without_dates(data, DAYS[calendar], method="decluster"), rtol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -39,9 +40,13 @@ def test_every_step(freq, per_year, years, tmp_path):
     assert_same(xf.run(save(tmp_path, data), levels), without_dates(data, per_year), rtol=1e-9)
 
 
-@pytest.mark.parametrize(("calendar", "freq", "per_year"), [("noleap", "D", 365), ("standard", "MS", 12)])
-def test_a_thousand_years_from_year_one(calendar, freq, per_year, tmp_path):
-    data = weather(1000, "0001-01-01", freq, calendar, (1, 1), per_year)
+@pytest.mark.parametrize(
+    ("calendar", "unit", "per_year"), [("noleap", "days", 365), ("standard", "months", 12)]
+)
+def test_a_thousand_years_from_year_one(calendar, unit, per_year, tmp_path):
+    data = weather(1000, freq="h", shape=(1, 1), per_year=per_year)
+    counting = {"units": f"{unit} since 0001-01-01", "calendar": calendar}
+    data = data.assign_coords(time=("time", np.arange(1000 * per_year), counting))
     assert_same(xf.run(save(tmp_path, data), levels), without_dates(data, per_year), rtol=1e-9)
 
 

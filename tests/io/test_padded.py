@@ -33,3 +33,9 @@ def test_different_steps_give_no_number(fine, coarse):
 def test_a_record_that_starts_late_is_not_mistaken_for_that():
     clean = weather().isel(time=slice(400, None))
     assert_same(joint(xr.merge([clean.x, weather().y], join="outer")), joint(clean), rtol=1e-14)
+
+
+@pytest.mark.parametrize("analysis", [joint, levels])
+def test_stacked_cells_repeat_their_latitudes_and_are_no_padding(analysis):
+    data = weather()
+    assert_same(analysis(data.stack(cell=["lat", "lon"])).unstack(), analysis(data))

@@ -159,15 +159,15 @@ def test_grib_with_two_parameters(tmp_path):
 
 def test_each_packed_file_keeps_its_own_scale(tmp_path):
     unpacked = []
-    for i, part in enumerate((EARLY, LATE * 3)):
-        scales = {name: float(part[name].max()) / 32000 for name in part}
+    for i, part in enumerate((EARLY, LATE)):
+        scales = {name: float(part[name].max()) / (32000, 9000)[i] for name in part}
         encoding = {
             name: {"dtype": "i2", "scale_factor": scales[name], "_FillValue": -32767} for name in part
         }
         part.to_netcdf(tmp_path / f"{i}.nc", encoding=encoding)
         unpacked.append(xr.load_dataset(tmp_path / f"{i}.nc").drop_encoding())
     twin = xr.concat(unpacked, "time")
-    assert float(xf.open_dataset(tmp_path).x.max()) == pytest.approx(3 * float(LATE.x.max()))
+    assert float(xf.open_dataset(tmp_path).x.max()) == pytest.approx(float(max(EARLY.x.max(), LATE.x.max())))
     assert_same(xf.run(tmp_path, joint), joint(twin))
     with xr.open_mfdataset(sorted(tmp_path.iterdir())) as own:
         joint(own).to_netcdf(tmp_path / "out.nc")  # must not be packed like its input

@@ -18,7 +18,7 @@ def without_rounded_twins(data: Labelled) -> Labelled:
     """Merge each latitude or longitude with its own rounding, to float32 or to a few decimals. Lazy."""
     for dim in data.indexes:
         axis = data.coords.variables[dim]
-        if axis.dtype != np.float64 or axis.ndim != 1 or not is_angle(dim, axis.attrs):
+        if axis.dtype != np.float64 or axis.dims != (dim,) or not is_angle(dim, axis.attrs):
             continue
         values = axis.values
         twin = _rounded_twins(values) if data.indexes[dim].is_unique else np.array([-1])
