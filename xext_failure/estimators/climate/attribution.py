@@ -48,9 +48,9 @@ class Event:
             if f"target_counterfactual_{name}" not in parameters:
                 found[f"target_counterfactual_{name}"] = (parameters | found)[f"target_at_{name}"]
         found |= self.margin.prepare(sample, parameters)
-        return (
-            found | self._of_periods(sample, parameters | found) if "target_period_0" in parameters else found
-        )
+        if "target_period_0" in parameters:
+            found |= self._of_periods(sample, parameters | found)
+        return found
 
     def _of_periods(self, sample: Sample, parameters: Arrays) -> Arrays:
         """The levels that have the periods `target_period_<variable>` in the factual climate."""
