@@ -158,4 +158,4 @@ def test_the_picture_shows_the_curves(data):
         drawing["100 years"].get_ydata(), curves.return_level_total.sel(return_period=100)
     )
     assert [one.get_text() for one in drawing.ax.get_xticklabels()] == DAYS
-    assert any("Intensity" in ax.get_title("left") for ax in xf.plot.overview(curves).axes)
+    assert any("Duration curves" in ax.get_title("left") for ax in xf.plot.overview(curves).axes)

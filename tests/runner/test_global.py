@@ -18,7 +18,7 @@ CELLS = SIZES["lat"] * SIZES["lon"]
 @pytest.fixture
 def era5(tmp_path, monkeypatch):
     """A file of that shape, stored map by map, which holds no values."""
-    monkeypatch.setattr(formats, "read", None)
+    monkeypatch.setattr(formats.Stored, "read", None)
     with netCDF4.Dataset(tmp_path / "era5.nc", "w") as file:
         for name, size in SIZES.items():
             file.createDimension(name, size)

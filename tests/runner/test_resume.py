@@ -47,7 +47,7 @@ def test_an_edited_module_is_noticed_even_if_few_cells_show_it(files, computed, 
     interrupt(computed, files, peaks_of(importlib.import_module("correction").correct), output=output)
     source.write_text(text.format(9, first))
     analysis = peaks_of(importlib.reload(sys.modules["correction"]).correct)
-    monkeypatch.setattr(formats, "read", None)
+    monkeypatch.setattr(formats.Stored, "read", None)
     result = xf.run(files, analysis, output=output)
     xr.testing.assert_equal(result, analysis(DATA))
     assert result.x[0, 0] < first
@@ -90,16 +90,16 @@ def failing(monkeypatch):
     class Log(list):
         times = 0
 
-    log, read = Log(), formats.read
+    log, read = Log(), formats.Stored.read
 
-    def unreliable(source, part, name, box):
-        if name == "y" and log.times:
+    def unreliable(stored, box):
+        if stored.name == "y" and log.times:
             log.times -= 1
-            raise ValueError(f"cannot read {source}") from OSError("locked")
-        log.append(name)
-        return read(source, part, name, box)
+            raise ValueError(f"cannot read {stored.source}") from OSError("locked")
+        log.append(stored.name)
+        return read(stored, box)
 
-    monkeypatch.setattr(formats, "read", unreliable)
+    monkeypatch.setattr(formats.Stored, "read", unreliable)
     monkeypatch.setattr(staging, "_PAUSES", (0, 0))
     return log
 

@@ -47,15 +47,15 @@ def test_any_analysis_gives_the_plain_result(name, files, computed):
 @pytest.mark.parametrize("chunks", [(2920, 2, 3), (700, 4, 5), (1, 6, 11), None])
 def test_any_layout_on_disk_is_read_exactly_once(chunks, files, tmp_path, monkeypatch):
     (path,) = save(tmp_path, DATA[["x"]], encoding={"x": {"chunksizes": chunks}})
-    touched, read = Counter(), formats.read
+    touched, read = Counter(), formats.Stored.read
 
-    def counting(source, part, name, box):
+    def counting(stored, box):
         sides = zip(DATA.x.dims, chunks or (1, 1, 1), strict=True)
         spans = [range(box[dim].start // size, -(-box[dim].stop // size)) for dim, size in sides]
         touched.update((i, j, k) for i in spans[0] for j in spans[1] for k in spans[2])
-        return read(source, part, name, box)
+        return read(stored, box)
 
-    monkeypatch.setattr(formats, "read", counting)
+    monkeypatch.setattr(formats.Stored, "read", counting)
     xr.testing.assert_equal(xf.run(path, lambda data: data + 0), DATA[["x"]])
     assert set(touched.values()) == {1}
 
@@ -74,8 +74,8 @@ def test_a_tile_has_each_series_in_one_piece_of_memory(rows, files, monkeypatch)
 
 
 def test_a_variable_that_the_analysis_ignores_is_not_read(files, monkeypatch):
-    names, read = set(), formats.read
-    monkeypatch.setattr(formats, "read", lambda *args: names.add(args[2]) or read(*args))
+    names, read = set(), formats.Stored.read
+    monkeypatch.setattr(formats.Stored, "read", lambda *args: names.add(args[0].name) or read(*args))
     xf.run(files, levels)
     assert names == {"x"}
 
@@ -135,7 +135,7 @@ def test_the_output_is_the_result_and_nothing_else_is_left(name, streamed, files
 def test_a_run_resumes_without_redoing_anything(files, computed, tmp_path, monkeypatch):
     interrupt(computed, files, joint, output=tmp_path / "out.nc")
     assert not (tmp_path / "out.nc").exists()
-    monkeypatch.setattr(formats, "read", None)
+    monkeypatch.setattr(formats.Stored, "read", None)
     result = xf.run(files, joint, output=tmp_path / "out.nc", workers=2, memory="2GB")
     xr.testing.assert_equal(result, joint(DATA))
     assert len(set(computed)) == len(computed) > 4
@@ -247,7 +247,7 @@ def test_two_runs_do_not_share_an_output(files, tmp_path):
 class TestRefusedBeforeAnyWork:
     @pytest.fixture(autouse=True)
     def _no_reading(self, monkeypatch, files, tmp_path):
-        monkeypatch.setattr(formats, "read", None)
+        monkeypatch.setattr(formats.Stored, "read", None)
         yield
         assert not list(tmp_path.glob(".xext*"))
 
