@@ -5,20 +5,24 @@
 The files are laid out as the Climate Data Store delivers ERA5: `tp` apart from `u10` and `v10`, compressed,
 in chunks of many hours. The default holds 3.1 GiB of values. The command makes daily rain and peak wind of
 every cell, so it reads all that the pass reads. It also runs on the first half of the years, to show whether
-its memory grows, and on a box. Files in `--folder` are kept and reused.
+its memory grows, and on a box. Files in `--folder` are kept and reused. A lazy resample is timed too.
 """
 
 import argparse
 import shlex
 import sys
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from process_cost import COMMAND, COST_HEADER, Cost, as_installed, best, header, measure, row
+
+import xext_failure as xf
 
 FIRST_YEAR = 2001
 ONE_PASS = "import sys, xarray; xarray.open_mfdataset(sys.argv[1:], chunks=-1).max('valid_time').compute()"
@@ -77,6 +81,19 @@ def compare(folder: Path, years: int, side: int, repeats: int) -> None:
     row("Twice the years", *Cost(*np.divide(whole, half)).cells(), "memory about 1")
 
 
+def lazy_days() -> None:
+    """Build and compute the daily maxima of 30 years of hours at one point, in chunks of a month."""
+    hours = xr.date_range("1991", "2021", freq="h", inclusive="left")
+    data = xr.DataArray(np.random.default_rng(0).random(hours.size), {"time": hours}).chunk(time=744)
+    xf.prepare(data[:48], resample="1D", how="max").compute()  # loads the kernel
+    header("Lazy resample of 30 years of hours", "CPU (s)")
+    for use_flox in (False, True) if find_spec("flox") else (False,):
+        start = time.process_time()
+        with xr.set_options(use_flox=use_flox):
+            xf.prepare(data, resample="1D", how="max").compute()
+        row(f"`xf.prepare`, {'with' if use_flox else 'without'} flox", f"{time.process_time() - start:.2f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--folder", type=Path)
@@ -89,6 +106,7 @@ def main() -> None:
         folder.mkdir(parents=True, exist_ok=True)
         as_installed(folder)
         compare(folder, arguments.years, arguments.side, arguments.repeats)
+    lazy_days()
 
 
 if __name__ == "__main__":
