@@ -42,6 +42,7 @@ nav:
   - Data:
       - recipes.md
       - files.md
+      - tables.md
       - preparing.md
       - big-data.md
   - Reference:

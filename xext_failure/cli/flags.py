@@ -34,7 +34,7 @@ RUNNING = (
         metavar="ADDRESS",
     ),
     _running("restart", "switch", "Discards an interrupted run instead of resuming it."),
-    _running("quiet", "switch", "Prints only errors."),
+    _running("quiet", "switch", "Prints only warnings and errors."),
 )
 
 
