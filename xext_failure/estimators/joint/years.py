@@ -27,6 +27,7 @@ SHARES = 2.0 ** -np.arange(_FIRST, _FIRST + _NODES)  # of the steps, at which θ
 # The correction goes from the whole table down to a node's neighbours. These weigh the counts one node away.
 _NEARNESS = (0.9, 0.5, 0.2)
 _KEPT = 4.0  # the weight, in events, that the coarser estimate keeps
+_MOST = 3.0  # θ0 passes 1 where the joint steps are spread over more events than chance would have it
 
 
 def joint_events(steps: Any, theta: Any, steps_x: Any, events_x: Any, steps_y: Any, events_y: Any) -> Any:
@@ -157,13 +158,16 @@ def _correct(
                         due = _joint_events(
                             steps[i, j], np.float64(theta[i, j]), each[0, i], x, each[1, j], y
                         )
-                        leverage = weights[i, j] * (1 - due / min(x, y))
-                        sums[i, j], sums[i, _NODES + j] = leverage * events[i, j], leverage * due
+                        leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
+                        sums[i, j] = weights[i, j] * leverage * (events[i, j] - due)
+                        sums[i, _NODES + j] = weights[i, j] * leverage * leverage * due
             _spread(sums, nearness, spare)
             _spread(sums, nearness, spare)
             for i in range(_NODES):
                 for j in range(_NODES):
-                    theta[i, j] = min(theta[i, j] * (sums[i, j] + _KEPT) / (sums[i, _NODES + j] + _KEPT), 1.0)
+                    # A step of Newton's method on the Poisson likelihood; the factor is about exp(2 half).
+                    half = min(max(0.5 * sums[i, j] / (sums[i, _NODES + j] + _KEPT), -0.5), 0.5)
+                    theta[i, j] = min(theta[i, j] * (1 + half) / (1 - half), _MOST)
 
 
 @helper

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xext_failure.estimators.margins.clusters import USUAL_YEARS, annual_indices
 from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, rate_of_period
@@ -107,16 +108,24 @@ class Marginal:
         levels, chances = self.knots
         return np.where(low, interpolate(np.log(chance), np.log(chances), levels), level)
 
-    def rate(self, chance: Floats) -> Floats:
-        """The yearly rate of the level with this chance, as the margin gives it. The inverse of `at_rate`."""
-        rate, low = self.rate_of_chance(chance), chance > self.anchor[1]
-        return np.where(low, self.method.rate(self.fit, self.level(chance)), rate) if low.any() else rate
+    def rate(self, chance: Floats, level: Floats | None = None) -> Floats:
+        """The yearly rate of the `level` with this chance, as the margin gives it. The inverse of `at_rate`."""
+        rate, low = self.rate_of_chance(chance), self._is_frequent(chance)
+        if not low.any():
+            return rate
+        return np.where(low, self.method.rate(self.fit, self.level(chance) if level is None else level), rate)
 
     def at_rate(self, rate: Floats) -> tuple[Floats, Floats]:
         """The level of a yearly rate, and its chance."""
-        level, chance = self.method.level(self.fit, rate), self.chance_of_rate(rate)
-        low = chance > self.anchor[1]
+        chance = self.chance_of_rate(rate)
+        if self.method.clustering != "annual":
+            return self.level(chance), chance
+        level, low = self.method.level(self.fit, rate), self._is_frequent(chance)
         return level, np.where(low, self.chance(level), chance) if low.any() else chance
+
+    def _is_frequent(self, chance: Floats) -> NDArray[np.bool_]:
+        """Whether the fit gives a level's rate, but θ no longer does. Any other θ holds down to the threshold."""
+        return (chance > self.anchor[1]) & (self.method.clustering == "annual")
 
 
 def events_shorten(margin: Margin) -> bool:

@@ -37,10 +37,7 @@ class Failure:
         cells.flag(possible & (both == 0), NO_JOINT_EVENTS)
         cells.flag(possible & (np.abs(found["unbounded"] - both) > 1e-6 * both), CLIPPED_TO_BOUND)
 
-        rate_x, rate_y = (
-            np.where(p > one.anchor[1], one.method.rate(one.fit, level), one.rate_of_chance(p))
-            for one, level, p in ((model.x, level_x, p1), (model.y, level_y, p2))
-        )
+        rate_x, rate_y = model.x.rate(p1, level_x), model.y.rate(p2, level_y)
         rate = np.minimum(model.joint_rate(p1, p2, both), np.minimum(rate_x, rate_y))
         either = p1 + p2_window - both
         # Years without x and without y: exact for steps that are independent in time.

@@ -3,19 +3,30 @@
 import numpy as np
 
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES
-from xext_failure.series.compile import Floats, Singles, kernel
+from xext_failure.series.compile import Floats, Singles, helper, kernel
 
 _EVENTS = 200  # how many runs of joint events count as much as the table does
+_FURTHEST = 2.0  # standard errors, by which the table may differ from a count
 _KEPT_SLOPE = 0.25  # of the table's fall from one node to the next, whatever the corrections
 _LEAST_FALL = 1e-4
 _LOG_2 = np.log(2.0)
+
+
+@helper
+def _plausible(due: float, seen: float, worth: float) -> float:
+    """The nearest mean that could have given a count, of which each step is `worth` so many Poisson events."""
+    # Anscombe's root of a Poisson count has the standard error 1/2.
+    root, own = np.sqrt(worth * seen + 0.375), np.sqrt(worth * due + 0.375)
+    nearest = min(max(own, root - _FURTHEST / 2), root + _FURTHEST / 2)
+    return due if nearest == own else (nearest * nearest - 0.375) / worth
 
 
 @kernel
 def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> Singles:
     """Tables that keep falling. Along each diagonal, the last correction carries on outwards.
 
-    A correction is observed over expected, shrunk towards the one at the next node in.
+    A correction is observed over expected, shrunk towards the one at the next node in, but never so far that
+    the count would be implausible.
     """
     tables = np.empty((len(logs), NODES, NODES), np.float32)
     ratios, log_ratios = np.empty(2 * NODES), np.empty(2 * NODES)
@@ -38,8 +49,10 @@ def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> S
                     continue
                 if here + log_n > -1 or seen[i, j] > 0.5:
                     trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
-                    ratios[ray] = (trust * seen[i, j] + steps * ratios[ray]) / (
-                        trust * np.exp(here + log_n) + steps
+                    due = np.exp(here + log_n)
+                    ratio = (trust * seen[i, j] + steps * ratios[ray]) / (trust * due + steps)
+                    ratios[ray] = (
+                        _plausible(ratio * due, seen[i, j], trust / (2 * run_length[cell] - 1)) / due
                     )
                     log_ratios[ray] = np.log(ratios[ray])
                 from_above = table[up, j] + min(_KEPT_SLOPE * (here - fitted[up, j]), -_LEAST_FALL)

@@ -8,7 +8,7 @@ from xext_failure.estimators.joint.methods.auto import pooling, windowed
 from xext_failure.estimators.joint.methods.auto.anchoring import anchor
 from xext_failure.estimators.joint.methods.auto.counts import count
 from xext_failure.estimators.joint.methods.auto.network import posterior
-from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, Counts, TableSurface
+from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, SHARES, Counts, TableSurface
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.series.compile import Floats, Singles
 from xext_failure.series.resampling import Replicates
@@ -18,7 +18,12 @@ DEPTH = 2.0**-FIRST_NODE
 _EMPTY_NODE = 4
 _LONG_RECORD = 8192  # steps, of which independence puts 8 in the next node
 _UNSEEN = 0.85  # the part of the posterior's spread that resampling the record does not show
-_SURPRISE = 0.005  # a count that the fit makes less likely than this contradicts it
+# The probabilities, under the fit, at which so many joint events contradict it, or so few. The first errs
+# on the unsafe side, and so it is the stricter check.
+_TOO_MANY, _TOO_FEW = 0.05, 0.01
+_MOST_EXTREME = 20  # runs of joint events. A node with more has corrected the table instead
+_MOST_BLUR = 1 / 3  # of a node, that ties may leave in doubt
+_SUREST = 0.8  # among so few steps, ranks alone part even a nearly identical pair
 
 
 def fit(pair: Pair) -> TableSurface:
@@ -29,38 +34,38 @@ def fit(pair: Pair) -> TableSurface:
     if isinstance(sample, Replicates):
         # The margins may use the same draw. Its later digits are independent of its first.
         deviate = _UNSEEN * special.ndtri(np.clip(sample.uniform * 1021 % 1, 1e-4, 1 - 1e-4))
-    borrowed = None if (loan := pair.borrowed) is None else pooling.pooled(counts, loan)
-    tables = estimate(counts, borrowed, widening, deviate)
+    evidence = counts if (loan := pair.borrowed) is None else pooling.pooled(counts, loan)
+    logs = extrapolate(evidence, widening, deviate)
+    tables = anchor(logs, *counts)
     tables[pair.status & FAILURES != 0] = np.nan
     if deviate is None:
         node = _EMPTY_NODE + (pair.count >= _LONG_RECORD)
         sample.flag(counts.table[np.arange(pair.size), node, node] < 0.5, NO_JOINT_EVENTS)
-        sample.flag(contradicted(counts, tables, widening), JOINT_MISFIT)
+        sample.flag(contradicted(counts, logs, widening), JOINT_MISFIT)
     return TableSurface(tables, widening)
 
 
-def estimate(
-    counts: Counts,
-    borrowed: Counts | None = None,
-    widening: Floats | None = None,
-    deviate: Floats | None = None,
-) -> Singles:
+def extrapolate(counts: Counts, widening: Floats | None, deviate: Floats | None) -> Singles:
     """(batch, node, node) log probabilities, at the posterior's median or at a standard normal `deviate`."""
-    evidence = borrowed or counts
     if widening is None:
-        logs = posterior(evidence, deviate)
-    else:
-        nodes = windowed.imbalance(widening)
-        logs = windowed.unbalanced(posterior(windowed.balanced(evidence, nodes), deviate), nodes)
-    return anchor(logs, *map(np.ascontiguousarray, counts))
+        return posterior(counts, deviate)
+    nodes = windowed.imbalance(widening)
+    return windowed.unbalanced(posterior(windowed.balanced(counts, nodes), deviate), nodes)
 
 
-def contradicted(counts: Counts, tables: Singles, widening: Floats | None = None) -> NDArray[np.bool_]:
-    """Whether some node of the diagonal holds far more joint events than the fit expects, or far fewer."""
-    cells, j = np.arange(len(tables))[:, None], np.arange(_EMPTY_NODE, NODES)
+def contradicted(counts: Counts, logs: Singles, widening: Floats | None) -> NDArray[np.bool_]:
+    """(batch, node): whether a rare node of the diagonal holds far more runs than expected, or far fewer.
+
+    Ranks fix how many steps are in the rarer variable's top, so the joint ones among them are binomial.
+    """
+    cells, j = np.arange(len(logs))[:, None], np.arange(_EMPTY_NODE, NODES)
     i = j if widening is None else np.minimum(j + windowed.imbalance(widening).astype(np.int64), NODES - 1)
-    found, expected = counts.table[cells, i, j], counts.table[:, 0, :1] * np.exp(tables[cells, i, j])
-    dispersion = 2 * counts.run_length[:, None] - 1  # of a Poisson number of runs of geometric length
-    too_many = special.gammainc(found / dispersion, expected / dispersion) < _SURPRISE
-    too_few = special.gammaincc(found / dispersion + 1, expected / dispersion) < _SURPRISE
-    return (too_many & (found >= 1) | too_few).any(axis=1)
+    steps, run_length = counts.table[cells, i, j], counts.run_length[:, None]
+    found, trials = steps / run_length, counts.table[cells, i, 0] / run_length
+    share = np.minimum(np.exp(logs[cells, i, j]) / SHARES[i], _SUREST)
+    tested = (np.minimum(found, share * trials) < _MOST_EXTREME) & ((steps >= 1) | (share * trials > 1))
+    tested &= np.maximum(counts.blur[cells, 0, i], counts.blur[cells, 1, j]) < _MOST_BLUR
+    found, missed, share = found[tested], np.maximum(trials - found, 0)[tested], share[tested]
+    so_many, so_few = special.betainc(found, missed + 1, share), special.betainc(missed, found + 1, 1 - share)
+    tested[tested] = (so_many < _TOO_MANY) | (so_few < _TOO_FEW)
+    return tested
