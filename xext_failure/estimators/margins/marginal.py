@@ -109,7 +109,7 @@ class Marginal:
         return np.where(low, interpolate(np.log(chance), np.log(chances), levels), level)
 
     def rate(self, chance: Floats, level: Floats | None = None) -> Floats:
-        """The yearly rate of the `level` with this chance, as the margin gives it. The inverse of `at_rate`."""
+        """The yearly rate of the `level` with this chance, as the margin gives it: `at_rate` inverted."""
         rate, low = self.rate_of_chance(chance), self._is_frequent(chance)
         if not low.any():
             return rate
@@ -124,7 +124,7 @@ class Marginal:
         return level, np.where(low, self.chance(level), chance) if low.any() else chance
 
     def _is_frequent(self, chance: Floats) -> NDArray[np.bool_]:
-        """Whether the fit gives a level's rate, but θ no longer does. Any other θ holds down to the threshold."""
+        """Whether the fit gives a level's rate, but θ no longer does. Only the annual θ ends so early."""
         return (chance > self.anchor[1]) & (self.method.clustering == "annual")
 
 

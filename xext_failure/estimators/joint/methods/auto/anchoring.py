@@ -7,14 +7,15 @@ from xext_failure.series.compile import Floats, Singles, helper, kernel
 
 _EVENTS = 200  # how many runs of joint events count as much as the table does
 _FURTHEST = 2.0  # standard errors, by which the table may differ from a count
-_KEPT_SLOPE = 0.25  # of the table's fall from one node to the next, whatever the corrections
+_KEPT_SLOPE = 0.25  # of the table's fall from one node to the next, whatever the corrections,
+_FEW = 20  # until a node holds about so many steps
 _LEAST_FALL = 1e-4
 _LOG_2 = np.log(2.0)
 
 
 @helper
 def _plausible(due: float, seen: float, worth: float) -> float:
-    """The nearest mean that could have given a count, of which each step is `worth` so many Poisson events."""
+    """The nearest mean that could have given a count, whose steps are each `worth` so many Poisson events."""
     # Anscombe's root of a Poisson count has the standard error 1/2.
     root, own = np.sqrt(worth * seen + 0.375), np.sqrt(worth * due + 0.375)
     nearest = min(max(own, root - _FURTHEST / 2), root + _FURTHEST / 2)
@@ -47,19 +48,17 @@ def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> S
                 if identical:
                     table[i, j] = -max(i, j) * _LOG_2
                     continue
+                kept = _KEPT_SLOPE
                 if here + log_n > -1 or seen[i, j] > 0.5:
                     trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
-                    due = np.exp(here + log_n)
-                    ratio = (trust * seen[i, j] + steps * ratios[ray]) / (trust * due + steps)
-                    ratios[ray] = (
-                        _plausible(ratio * due, seen[i, j], trust / (2 * run_length[cell] - 1)) / due
-                    )
-                    log_ratios[ray] = np.log(ratios[ray])
-                from_above = table[up, j] + min(_KEPT_SLOPE * (here - fitted[up, j]), -_LEAST_FALL)
-                from_left = table[i, left] + min(_KEPT_SLOPE * (here - fitted[i, left]), -_LEAST_FALL)
-                table[i, j] = min(
-                    min(here + log_ratios[ray], from_above), min(from_left, -max(i, j) * _LOG_2)
-                )
+                    found, due, worth = seen[i, j], np.exp(here + log_n), trust / (2 * run_length[cell] - 1)
+                    ratio = (trust * found + steps * ratios[ray]) / (trust * due + steps)
+                    ratios[ray] = _plausible(ratio * due, found, worth) / due
+                    log_ratios[ray], kept = np.log(ratios[ray]), kept * _FEW / (_FEW + worth * found)
+                from_above = table[up, j] + min(kept * (here - fitted[up, j]), -_LEAST_FALL)
+                from_left = table[i, left] + min(kept * (here - fitted[i, left]), -_LEAST_FALL)
+                most = min(min(from_above, from_left), -max(i, j) * _LOG_2)
+                table[i, j] = min(here + log_ratios[ray], most)
         # The nodes at 1/2 come last and lie between their neighbours, so the others do not depend on them.
         for k in range(2 * NODES - 3):
             i, j = (1, NODES - 1 - k // 2) if k % 2 == 0 else (NODES - 1 - k // 2, 1)

@@ -1,0 +1,159 @@
+"""The kernels of the default joint method and of its years, beside plain transcriptions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+from xext_failure import simulate
+from xext_failure.estimators.joint import years
+from xext_failure.estimators.joint.methods.auto import network
+from xext_failure.estimators.joint.methods.auto.anchoring import anchor
+from xext_failure.estimators.joint.methods.auto.counts import count
+from xext_failure.estimators.joint.methods.auto.nodes import SHARES
+from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.margins.clusters import annual_index, annual_indices
+from xext_failure.estimators.margins.marginal import Marginal
+from xext_failure.estimators.margins.model import Margin
+from xext_failure.grid.record import record_of
+from xext_failure.series import batches, resampling
+from xext_failure.series.sample import Sample, Workspace
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the calls do around an estimator
+DATA = simulate.dataset(simulate.gaussian(0.7), 2, 5000, memory=(0.7, 0.6))
+
+
+def sample_of(decimals, depth=1.0):
+    """The second cell has a gap, and a dry y."""
+    x, y = DATA.x.round(decimals).values, DATA.y.round(decimals).values
+    x[1, 400:900], y[1] = np.nan, np.maximum(y[1], 2)
+    calendar = record_of(DATA.x, {}).timeline.calendar
+    return next(batches.samples(lambda rows: [x[rows], y[rows]], 2, [1, 1], calendar, depth))[1]
+
+
+def series(sample, cell):
+    return [sample.values(v)[cell, : sample.count[cell]] for v in (0, 1)]
+
+
+def marginals(sample):
+    return [Marginal.of(sample, v, Margin("auto", {}), {}) for v in (0, 1)]
+
+
+@pytest.mark.parametrize("decimals", [9, 1])
+def test_counts_spread_tied_steps_over_their_ranks(decimals):
+    sample = sample_of(decimals)
+    found = count(Pair(sample, {}))
+    for cell in range(2):
+        tops, parts = sample.count[cell] * SHARES[1:9, None], []
+        for values in series(sample, cell):
+            above, through = (stats.rankdata(-values, "min") - 1), stats.rankdata(-values, "max")
+            parts.append(np.clip((tops - above) / (through - above), 0, 1))
+        assert_allclose(found.table[cell, 1:9, 1:9], parts[0] @ parts[1].T, atol=0.25)
+        high = (parts[0][3] == 1) & (parts[1][3] == 1)
+        runs = np.count_nonzero(np.diff(high, prepend=0) == 1)
+        assert found.run_length[cell] == pytest.approx((high.sum() + 5) / (runs + 5), rel=0.01)
+
+
+def test_the_annual_index_is_the_wait_for_new_years():
+    sample = sample_of(9)
+    x, edges = series(sample, 0)[0], sample.steps.year_edges[0]
+    lengths = np.diff(edges)[np.diff(edges) > 0]
+    maxima = np.sort([one.max() for one in np.split(x, edges) if one.size])[::-1]
+    worth = x.size**2 / (lengths**2).sum()
+    used = np.arange(round(worth / 2))
+    expected = ((worth / (worth - used)).cumsum() - 1).sum() / sum((x > one).sum() for one in maxima[used])
+    own, ranked = annual_indices(sample.year_ranks(0), sample.status, 0.5)[0], sample.ranked(0)
+    assert own[0] == pytest.approx(min(expected, 1))
+    assert_array_equal(annual_index(ranked, ranked, sample.steps, sample.status), own)
+
+
+def test_the_index_of_joint_runs_follows_the_counted_years():
+    sample = sample_of(9)
+    first, second = marginals(sample)
+    found = np.exp(years.JointYears.of(Pair(sample, {}), first, second).log_theta[0])
+
+    n, edges = sample.count[0], sample.steps.year_edges[0]
+    x, y = (stats.rankdata(-one) <= (n * years.SHARES[:, None]) for one in series(sample, 0))
+    hit = sum(x[:, rows] @ y[:, rows].T * 1 for rows in np.split(np.arange(n), edges))
+    total, tops = n**2 / (np.diff(edges) ** 2).sum(), (x * 1 @ y.T, x.sum(axis=1)[:, None], y.sum(axis=1))
+    steps, own_x, own_y = (-n * np.log1p(-one / n) for one in tops)
+    quiet, chances = total - hit + 0.5, years.SHARES * np.ones((2, 1))
+    a, b = (
+        one.rate_of_chance(chances)[0] / (-np.log1p(-years.SHARES) * one.fit["obs_per_year"][0])
+        for one in (first, second)
+    )
+    a, weight = a[:, None], (quiet / total) ** 2 * (quiet > 1) * (steps > 0)
+    theta, distance = a + b - a * b, np.abs(np.subtract.outer(np.arange(16), np.arange(16)))
+    for near in (one**distance for one in (0.9, 0.5, 0.2)):
+        due = years.joint_events(steps, theta, own_x, a * own_x, own_y, b * own_y)
+        leverage, surplus = (
+            1 - due / np.minimum(a * own_x, b * own_y),
+            total * np.log((total + 0.5) / quiet) - due,
+        )
+        score, information = (
+            near @ np.where(weight > 0, weight * leverage * one, 0) @ near
+            for one in (surplus, leverage * due)
+        )
+        step = np.clip(score / (information + 4), -1, 1)
+        theta = np.minimum(theta * (2 + step) / (2 - step), 3)
+    assert_allclose(found, theta, rtol=1e-4)
+
+
+def test_rates_and_probabilities_are_inverses():
+    first, _ = marginals(sample_of(9))
+    rates = np.geomspace(1e-12, 30, 20) * np.ones((2, 1))
+    assert (first.theta < 1).any()
+    assert_allclose(first.rate_of_chance(first.chance_of_rate(rates)), rates, rtol=1e-10)
+
+
+def test_the_network_is_a_product_of_matrices_read_both_ways():
+    counts, (entry, hidden, last, patterns) = count(Pair(sample_of(1), {})), network.network()
+
+    def scores(counts):
+        state = network.features(counts) @ entry[:-1] + entry[-1]
+        for layer in hidden:
+            state = state + np.maximum(state, 0) @ layer[:-1] + layer[-1]
+        median = (np.maximum(state, 0) @ last[:-1] + last[-1])[:, : len(patterns) - 1]
+        return (median @ patterns[:-1] + patterns[-1]).reshape(2, 26, 26)
+
+    expected = network.from_score((scores(counts) + scores(counts.swapped()).transpose(0, 2, 1)) / 2)
+    assert_allclose(network.posterior(counts)[:, 1:, 1:], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("wrong_by", [0.1, 10])
+def test_a_wrong_table_is_brought_within_two_standard_errors_of_plentiful_counts(wrong_by):
+    counts = count(Pair(sample_of(9), {}))
+    logs = network.posterior(counts)
+    logs[:, 1:, 1:] += np.log(wrong_by)
+    seen, dispersion = counts.table[0].diagonal()[2:7], 2 * counts.run_length[0] - 1
+    due = counts.table[0, 0, 0] * np.exp(anchor(logs, *counts)[0].diagonal()[2:7])
+    assert (np.abs(np.sqrt(due / dispersion) - np.sqrt(seen / dispersion)) < 1.1).all()
+
+
+@pytest.mark.parametrize(("cell", "decimals", "depth"), [(0, 9, 0.4), (1, 1, 0.4), (1, 9, 1.0)])
+def test_weights_on_years_give_what_the_built_replicates_give(cell, decimals, depth):
+    source = sample_of(decimals, depth)
+    draws = np.random.default_rng(0).random((6, source.steps.year_edges.shape[1]))
+    weighed, other = (resampling.Replicates(source, cell, "years", 0, draws, Workspace()) for _ in range(2))
+    values = np.array([other.values(0), other.values(1)])
+    built = Sample(values, other.steps, np.zeros(6, np.int32), depth, (0, 0), Workspace())
+
+    (table, blur, runs), expected = count(Pair(weighed, {})), count(Pair(built, {}))
+    assert_array_equal(table, expected.table)
+    assert_array_equal(blur, expected.blur)
+    assert_allclose(runs, expected.run_length, rtol=0.02)  # a run across New Year may be cut or not
+    fits = marginals(weighed)
+    for v, fit in enumerate(fits):
+        assert_array_equal(fit.theta[:, 0], annual_indices(built.year_ranks(v), built.status, 0.5)[0])
+    found, expected = (years.JointYears.of(Pair(one, {}), *fits) for one in (weighed, built))
+    assert_array_equal(found.log_theta, expected.log_theta)
+    assert_array_equal(found.decay, expected.decay)
+    assert not weighed.has_steps
+
+
+@pytest.mark.parametrize("target", [{"return_period": 10}, {"level": (3, 3)}])
+def test_default_replicates_build_no_steps_and_ignore_their_batches(monkeypatch, target):
+    monkeypatch.setattr(resampling.Replicates, "_build_steps", lambda _: pytest.fail("steps were built"))
+    found = DATA.xext.failure_probability("x", "y", ci="percentile", n_boot=30, **target)
+    monkeypatch.setattr(batches, "_BATCH_VALUES", 7000)
+    assert found.equals(DATA.xext.failure_probability("x", "y", ci="percentile", n_boot=30, **target))
