@@ -95,7 +95,9 @@ def never_falls(values, dim):
 @quick
 @given(records, periods, st.sampled_from([1 / 86400, 3.6, 1e4]), st.sampled_from([273.15, 0, -40]))
 def test_units_move_the_levels_and_nothing_else(call, data, period, factor, offset):
-    usual, converted = call(data, period), call((data + offset) * factor, period)
+    usual = call(data, period)
+    offset *= usual.method != "lognormal"  # which is a law of ratios to zero
+    converted = call((data + offset) * factor, period)
     assert_array_equal(converted.status, usual.status)
     for name, values in answers(converted).items():
         assert_allclose(values / factor - offset if "level" in name else values, usual[name], rtol=1e-4)

@@ -148,7 +148,7 @@ def test_results_say_how_they_were_made(data):
         "method": "gpd",
         "eta": "ml_gpd",
         "threshold": 0.92,
-        "margins": "decluster",
+        "margins": "auto",
     }.items() <= found.attrs.items()
     assert (found.level_x.units, found.joint_return_period.units) == ("m", "year")
     assert all(variable.long_name for variable in found.data_vars.values())

@@ -78,7 +78,7 @@ def _equally_rare(model: PairModel, wanted: Floats) -> Arrays:
     """The chances at which x and y alone have one return period, and together the `wanted` log rate."""
 
     def chances(log_rate: Floats) -> tuple[Floats, Floats]:
-        return model.x.chance_of_rate(np.exp(log_rate)), model.y.chance_of_rate(np.exp(log_rate))
+        return model.x.at_rate(np.exp(log_rate))[1], model.y.at_rate(np.exp(log_rate))[1]
 
     def excess(log_rate: Floats) -> Floats:
         p1, p2 = chances(log_rate)

@@ -48,7 +48,7 @@ class Failure:
             )
         either_rate = np.fmax(rate_x + rate_y - shared, np.maximum(rate_x, rate_y))
         theta = rate / (-np.log1p(-both) * model.per_year)
-        if not (known := np.isfinite(theta)).all():
+        if not (known := np.isfinite(theta) & (both < 1)).all():
             theta = np.where(known, theta, model.theta if model.years is None else model.years.theta(p1, p2))
         found |= {
             "probability_x": p1,

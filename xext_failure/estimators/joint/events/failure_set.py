@@ -1,7 +1,7 @@
 """The probability that a fitted pair lies in a failure set that a rule gives in physical units."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,7 @@ class FailureSet:
 
         theta = np.where(reachable, _extremal_index(pair, model, nearness)[:, None], model.theta)
         x_alone, y_alone = boundary.alone(edge)
+        theta = _shortened(theta, model, probability, x_alone, y_alone)
         return {
             "probability": probability,
             "return_period": period_of_rate(-np.log1p(-probability) * model.per_year * theta),
@@ -120,7 +121,7 @@ class FailureSet:
 
 def _is_not_increasing(rule: Rule, model: PairModel) -> Any:
     """Whether, on a grid of levels from the least to far past the greatest, a more extreme point is safer."""
-    size, count = model.theta.shape[0], boundary.PROBES.size
+    size, count = len(model.per_year), boundary.PROBES.size
     chances = np.tile(boundary.PROBES, (size, 1))
     x, y = (np.maximum.accumulate(marginal.level(chances), axis=1) for marginal in (model.x, model.y))
     grid = rule(np.repeat(x, count, axis=1), np.tile(y, count)).reshape(size, count, count)
@@ -140,6 +141,16 @@ def _observed_failures(pair: Pair, rule: Rule) -> Floats:
     checked = np.take_along_axis(failed, rows, 1)
     sample.flag(checked & ~(rule(most_x + 0 * x, y) & rule(x, most_y + 0 * y)), OUTSIDE_ASSUMPTIONS)
     return np.count_nonzero(failed, axis=1, keepdims=True).astype(float)
+
+
+def _shortened(theta: Floats, model: PairModel, probability: Floats, x_alone: Floats, y_alone: Floats) -> Floats:
+    """Rarer failures last fewer steps, as do the events of the variable that mostly brings them about."""
+    if model.x.power is None or model.y.power is None:
+        return theta
+    of_x = np.where(x_alone + y_alone > 0, x_alone / (x_alone + y_alone), 0.5)
+    failures = replace(model.x, theta=theta, power=of_x * model.x.power + (1 - of_x) * model.y.power)
+    steps = -np.log1p(-probability) * model.per_year
+    return np.where((probability > 0) & (probability < 1), failures.rate_of_steps(steps) / steps, theta)
 
 
 def _extremal_index(pair: Pair, model: PairModel, nearness: Ranked) -> Floats:

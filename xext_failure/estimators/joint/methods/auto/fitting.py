@@ -18,9 +18,7 @@ DEPTH = 2.0**-FIRST_NODE
 _EMPTY_NODE = 4
 _LONG_RECORD = 8192  # steps, of which independence puts 8 in the next node
 _UNSEEN = 0.85  # the part of the posterior's spread that resampling the record does not show
-# The probabilities, under the fit, at which so many joint events contradict it, or so few. The first errs
-# on the unsafe side, and so it is the stricter check.
-_TOO_MANY, _TOO_FEW = 0.05, 0.01
+_SURPRISE = 0.025  # so many joint events, or so few, contradict a fit that makes them less likely than this
 _MOST_EXTREME = 20  # runs of joint events. A node with more has corrected the table instead
 _MOST_BLUR = 1 / 3  # of a node, that ties may leave in doubt
 _SUREST = 0.8  # among so few steps, ranks alone part even a nearly identical pair
@@ -67,5 +65,5 @@ def contradicted(counts: Counts, logs: Singles, widening: Floats | None) -> NDAr
     tested &= np.maximum(counts.blur[cells, 0, i], counts.blur[cells, 1, j]) < _MOST_BLUR
     found, missed, share = found[tested], np.maximum(trials - found, 0)[tested], share[tested]
     so_many, so_few = special.betainc(found, missed + 1, share), special.betainc(missed, found + 1, 1 - share)
-    tested[tested] = (so_many < _TOO_MANY) | (so_few < _TOO_FEW)
+    tested[tested] = np.minimum(so_many, so_few) < _SURPRISE
     return tested

@@ -15,6 +15,7 @@ from xext_failure.series.compile import Floats, Singles, kernel
 QUANTILES = (0.5, 0.025, 0.975)  # of the score, which falls as the probability rises
 LONGEST = 2**22  # steps. A longer record is read as one of this length, with the same proportions.
 _TOP_SCORE, _OFFSET = 8, 0.25
+_OWN_ERROR = 0.05  # of the network's scores, which its quantiles leave out. It matters near the upper bound
 _TIE_NODES = slice(FIRST_NODE, 9)
 
 _ROW, _COLUMN = np.mgrid[1:NODES, 1:NODES]
@@ -143,7 +144,10 @@ def posterior(counts: Counts, deviate: Floats | None = None) -> Singles:
         part = np.tile(deviate / 1.96, 2).astype(np.float32)[:, None]
         median = median + np.abs(part) * (np.where(part > 0, low, high) - median)
     scores = _dense(np.ascontiguousarray(median), patterns).reshape(2, size, NODES - 1, NODES - 1)
+    scores = (scores[0] + scores[1].transpose(0, 2, 1)) / 2
+    if deviate is not None:
+        scores -= (_OWN_ERROR * deviate).astype(np.float32)[:, None, None]
     logs = np.empty((size, NODES, NODES), np.float32)
     logs[:, 0] = logs[:, :, 0] = np.log(SHARES)
-    logs[:, 1:, 1:] = from_score((scores[0] + scores[1].transpose(0, 2, 1)) / 2)
+    logs[:, 1:, 1:] = from_score(scores)
     return logs
