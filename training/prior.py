@@ -23,7 +23,7 @@ _DISTORTED = {
     "bent response": 1.8,
     "growing noise": 1.2,
     "shared scale": 1.5,
-    "rare storms": 3.2,
+    "rare storms": 6,
     "tangled": 1.2,
     "summed factors": 1,
     "regimes": 0.7,
@@ -38,12 +38,12 @@ _DISTORTED = {
 _EXACT = {
     "independent": 1,
     "identical": 0.1,
-    "gaussian": 2.4,
+    "gaussian": 3.8,
     "seasons": 1,
-    "student": 2.6,
+    "student": 3,
     "extreme value": 0.5,
     "asymmetric extreme value": 0.4,
-    "inverted": 0.6,
+    "inverted": 1,
     "survival clayton": 0.2,
 }
 

@@ -31,3 +31,22 @@ def test_a_stored_fit_gives_its_stored_answers(name, target, answers):
     assert_allclose([found[one][1] for one in names], answers, rtol=1e-8)
     assert found.status.values.tolist() == [Status.no_data, 0]
     assert found.level_y.units == "m s-1"
+
+
+# "window" has GEV margins, a season, and a window with its narrower ones.
+@pytest.mark.parametrize(
+    ("name", "target", "answers"),
+    [
+        ("default", RARE, [2.389936654e-06, 1148.099127, 8.511372923, 41.5388343, 21.84284219]),
+        ("default", FREQUENT, [0.01774975114, 1.005685652, 1, 11.13105943, 8.204035748]),
+        ("window", RARE, [6.743434428e-06, 1001.477723, 8.513149457, 40.25707252, 19.85612476]),
+        ("window", FREQUENT, [0.03137262769, 1.025196683, 1, 13.34784002, 9.12388341]),
+    ],
+)
+def test_a_stored_fit_of_version_2_gives_its_stored_answers(name, target, answers):
+    fit = xr.load_dataset(Path(__file__).with_name(f"pair_v2_{name}.nc"))
+    found = fit.xext.failure_probability(**target)
+    names = ("probability", "joint_return_period", "or_return_period", "level_x", "level_y")
+    assert fit.format_version == 2
+    assert_allclose([found[one][1] for one in names], answers, rtol=1e-8)
+    assert found.status.values.tolist() == [Status.no_data, 0]

@@ -106,16 +106,31 @@ def test_annual_values_tell_strong_dependence_from_none():
         assert error(data, model, (0.05, 0.05)) < np.log10(2)
 
 
-def test_extremes_that_contradict_the_fit_are_flagged():
-    def flagged(data):
-        return (data.xext.failure_probability("x", "y", return_period=10).status & Status.joint_misfit) > 0
+def misfit(found):
+    return found.status & Status.joint_misfit > 0
 
-    data = simulate.dataset(simulate.gaussian(0), 60, 14610)
-    assert flagged(data).mean() <= 0.05
-    # The record's two greatest events are shared, and nothing else is.
-    data.x[:, [100, 9000]] = data.y[:, [100, 9000]] = np.array([20, 21])
-    found = data.xext.failure_probability("x", "y", probability=2 / 14610).probability
-    assert (flagged(data) | (found * 14610 > 1)).all()
+
+@pytest.mark.parametrize("rho", [0, 0.4, 0.9])
+def test_a_record_that_fits_is_seldom_flagged(rho):
+    data = simulate.dataset(simulate.gaussian(rho), 60, 14610)
+    for x in (data.x, np.maximum(data.x, 5)):  # the second is dry on all but 0.7% of the days
+        assert misfit(data.assign(x=x).xext.failure_probability("x", "y", return_period=10)).mean() <= 0.05
+
+
+@pytest.mark.parametrize("rho", [0, 0.4])
+def test_shared_greatest_events_are_followed_or_flagged(rho):
+    data, days = simulate.dataset(simulate.gaussian(rho), 30, 14610), 100 + 1500 * np.arange(8)
+    data.x[:, days] = data.y[:, days] = 20 + np.arange(8)
+    found = data.xext.failure_probability("x", "y", probability=8 / 14610)
+    assert (misfit(found) | (found.probability * 14610 > 8 / 2)).all()
+
+
+def test_greatest_events_that_are_never_shared_are_followed_or_flagged():
+    data = simulate.dataset(simulate.gaussian(0.9), 30, 14610)
+    data["y"] = data.y.where(data.x < data.x.quantile(1 - 40 / 14610, "time").drop_vars("quantile"), 1)
+    found = data.xext.failure_probability("x", "y", probability=40 / 14610)
+    assert (misfit(found) | (found.probability * 14610 < 5)).all()  # the dependence alone would share 18
+    assert misfit(found).any()
 
 
 def test_an_interval_holds_the_error_of_the_extrapolation():

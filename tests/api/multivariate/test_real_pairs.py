@@ -1,5 +1,6 @@
 """The defaults on seasonal reanalysis data, pooled over cells."""
 
+import numpy as np
 import pytest
 
 import xext_failure as xf
@@ -29,8 +30,12 @@ def grids(shared):
 def test_the_chance_per_step_is_the_observed_share(grids, grid, x, y, tail):
     data, sign = grids[grid], 1 if tail == "upper" else -1
     found = data.xext.failure_probability(x, y, return_period=(3, 3), tail=(tail, "upper"))
-    observed = (sign * data[x] > sign * found.level_x).sum("time") / data[x].count("time")
-    assert 1 / 1.3 < found.probability_x.mean() / observed.mean() < 1.3
+    passes = sign * data[x] > sign * found.level_x
+    # The cells share their weather, so by chance alone the level is passed in a quarter more or fewer years.
+    years = np.log1p(-passes.groupby("time.year").any().mean()) / np.log1p(-1 / 3)
+    ratio = found.probability_x.mean() / (passes.sum("time") / data[x].count("time")).mean()
+    assert 1 / 1.5 < ratio < 1.5
+    assert 1 / 1.2 < ratio * years < 1.2
     itself = data.xext.failure_probability(x, x, return_period=(10, 10), tail=tail)
     assert itself.joint_return_period.median() == pytest.approx(10, rel=0.15)
 

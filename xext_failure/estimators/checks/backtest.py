@@ -13,7 +13,7 @@ from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
 from xext_failure.series.sample import Sample
-from xext_failure.series.status import FAILURES, TOO_FEW_EXTREMES
+from xext_failure.series.status import FAILURES, JOINT_MISFIT, TOO_FEW_EXTREMES
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ def backtest(
 
     whole, held_out = Pair(sample, parameters), np.zeros((sample.size, len(methods), p1.shape[1]))
     whole.flag_ties()
-    found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
+    with sample.ignoring(JOINT_MISFIT):  # the result itself shows how far each method misses
+        found = {"observed": whole.joint_count(p1, p2), "predicted": predicted(whole, whole.count)}
     # The folds reuse the whole record's scratch arrays, so nothing may be asked of it after this.
     for fold in range(folds.count):
         training = _without(sample, fold, folds)

@@ -143,7 +143,9 @@ def _observed_failures(pair: Pair, rule: Rule) -> Floats:
     return np.count_nonzero(failed, axis=1, keepdims=True).astype(float)
 
 
-def _shortened(theta: Floats, model: PairModel, probability: Floats, x_alone: Floats, y_alone: Floats) -> Floats:
+def _shortened(
+    theta: Floats, model: PairModel, probability: Floats, x_alone: Floats, y_alone: Floats
+) -> Floats:
     """Rarer failures last fewer steps, as do the events of the variable that mostly brings them about."""
     if model.x.power is None or model.y.power is None:
         return theta

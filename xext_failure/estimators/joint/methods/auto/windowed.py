@@ -13,6 +13,8 @@ from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, 
 from xext_failure.series.compile import Floats, Singles
 
 _EVENNESS = 0.84  # stop short of even: the prior has lopsided pairs, but none above the upper bound
+# Read as just n / w steps, an independent pair is pulled to the prior's dependence, which windows dilute.
+_LENGTH_KEPT = 0.25  # as a power of w
 _NODES = np.arange(NODES)
 _LOG_2 = np.log(2.0)
 
@@ -36,7 +38,7 @@ def balanced(counts: Counts, nodes: Floats) -> Counts:
     table[:, 0] = most
     blur = counts.blur.copy()
     blur[:, 0] = _rows(counts.blur[:, 0, :, None], near, nodes % 1)[..., 0]
-    return Counts(table, blur, counts.run_length)
+    return Counts(table * 2 ** (_LENGTH_KEPT * nodes[..., None]), blur, counts.run_length)
 
 
 def unbalanced(logs: Singles, nodes: Floats) -> Singles:
