@@ -114,6 +114,14 @@ def test_chunks_and_a_saved_fit_give_the_same_curves(data, tmp_path):
     xr.testing.assert_equal(again[names], curves[names])
 
 
+def test_a_fit_whose_durations_are_left_as_hours_gives_the_same_totals(data, tmp_path):
+    rain = data.rain[:, 0].assign_coords(time=xr.date_range("2000", periods=data.time.size, freq="12h"))
+    fit = rain.xext.fit(duration=["12h", "36h"])
+    fit.to_netcdf(tmp_path / "fit.nc")
+    again = xr.load_dataset(tmp_path / "fit.nc", decode_timedelta=False).xext.return_level(10)
+    xr.testing.assert_equal(again.return_level_total, fit.xext.return_level(10).return_level_total)
+
+
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(
     st.lists(

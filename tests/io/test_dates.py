@@ -182,6 +182,12 @@ def test_decimal_years(per_year, decimals):
     assert calendar.span_years == pytest.approx(20, rel=1e-3)
 
 
+@pytest.mark.parametrize("attrs", [{}, {"units": "year A.D."}])
+def test_decimal_years_on_an_axis_called_time(attrs):
+    months = xr.DataArray(np.zeros(240), {"time": ("time", 1981 + (np.arange(240) + 0.5) / 12, attrs)})
+    assert record_of(months, {}).timeline.calendar.span_years == pytest.approx(20)
+
+
 @pytest.mark.parametrize("years", [DAYS.year.values, np.arange(1500, 2000, 5)])
 def test_a_year_axis_that_is_not_annual(years):
     with pytest.raises(ValueError, match="obs_per_year"):

@@ -112,8 +112,9 @@ def select(data: NDArray[Any], selection: Selection) -> NDArray[Any]:
     np.fmin.at(least.T, position, again.T)
     if (least < chosen).any():
         raise ValueError(
-            "the time axis repeats a step with different values. If a date repeats, use drop_duplicates(); "
-            "if the steps are uneven, resample(); for a list of events, drop the dates and give obs_per_year="
+            "the time axis repeats a step with different values. If it holds several stations, give them a "
+            "dimension with unstack(); if a date repeats by mistake, use drop_duplicates(); if the steps are "
+            "uneven, resample(); for a list of events, drop the dates and give obs_per_year="
         )
     return chosen
 

@@ -26,16 +26,21 @@ _TABLE: list[tuple[str, float, dict[str, int]]] = [
     ("in inch inches", 0.0254, {"m": 1}),
     ("kg kilogram kilograms l litre litres liter liters", 1e-3, {"m": 3}),
     ("g gram grams", 1e-6, {"m": 3}),
+    ("ug µg μg", 1e-12, {"m": 3}),
     ("s sec secs second seconds", 1, {"s": 1}),
     ("min minute minutes", 60, {"s": 1}),
     ("h hr hrs hour hours", 3600, {"s": 1}),
-    ("d day days", 86400, {"s": 1}),
+    ("d dy day days", 86400, {"s": 1}),
+    ("mon month months", 86400 * 365.25 / 12, {"s": 1}),
+    ("yr year years", 86400 * 365.25, {"s": 1}),
+    ("kph", 1 / 3.6, {"m": 1, "s": -1}),
     ("kt kts kn knot knots", 1852 / 3600, {"m": 1, "s": -1}),
     ("mph", 0.44704, {"m": 1, "s": -1}),
     ("cumec cumecs", 1, {"m": 3, "s": -1}),
     ("cfs", 0.3048**3, {"m": 3, "s": -1}),
     ("pa pascal pascals", 1, {"Pa": 1}),
     ("hpa hectopascal hectopascals mb mbar millibar millibars", 100, {"Pa": 1}),
+    ("n newton newtons", 1, {"Pa": 1, "m": 2}),
     ("kpa", 1000, {"Pa": 1}),
     ("j joule joules", 1, {"J": 1}),
     ("w watt watts", 1, {"J": 1, "s": -1}),
@@ -55,7 +60,7 @@ _DEGREES = re.compile(r"(°|deg(rees?)?) ?(?=(k|kelvin|c|celsius|centigrade|f|fa
 
 def _spelling(units: Any) -> str:
     text = str(units or "").lower().translate(str.maketrans("⁻¹²³·_", "-123  "))
-    text = re.sub(r"\*\*|[\^{}]|(?<=\^)\((?=-?\d\))", "", text)
+    text = re.sub(r" of water( equivalent)?|\*\*|[\^{}]|(?<=\^)\((?=-?\d\))", "", text)
     text = re.sub(r"\*|\.(?!\d)", " ", _DEGREES.sub("", text))
     return re.sub(r" ?/ ?| per ", "/", " ".join(text.split()))
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from xext_failure.grid.durations.means import Averaged
 from xext_failure.grid.durations.spans import DIM
+from xext_failure.grid.time.decoding import duration_of
 from xext_failure.series.status import CLIPPED_TO_BOUND
 
 Floats = NDArray[np.float64]
@@ -41,6 +42,9 @@ def _suffixes(count: int) -> tuple[str, ...]:
 def as_curves(result: xr.Dataset, source: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
     """Reconcile the levels along `duration`, and add their totals. `source` may be a saved fit."""
     result, tails = result.copy(), str(settings["tail"]).split()
+    if DIM in result.coords and (micros := duration_of(result[DIM].attrs.get("units"))):  # left undecoded
+        spans = np.rint(result[DIM].values * micros).astype("timedelta64[us]").astype("timedelta64[ns]")
+        result = result.assign_coords({DIM: (DIM, spans, {"long_name": "duration"})})
     at_one_rarity = len(tails) == 1 or {"target_return_period", "target_probability"} & settings.keys()
     for suffix, tail in zip(_suffixes(len(tails)), tails, strict=False):
         name, key = f"level{suffix}" if suffix else "return_level", f"has_negative_values{suffix}"

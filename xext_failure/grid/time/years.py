@@ -1,5 +1,7 @@
 """Axes that count years: whole ones, or decimal ones such as 1981.003."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -10,8 +12,13 @@ _NAMES = ("year", "years", "yr", "decimal_year", "decimal_years", "decyear")
 
 
 def is_in_years(axis: xr.DataArray) -> bool:
-    units = str(axis.attrs.get("units")).lower().replace(" ", "_")
-    return axis.dtype.kind in "iuf" and (str(axis.name).lower() in _NAMES or units in _NAMES)
+    """By its name or its unit, or by its values if it is called time and has no unit."""
+    if axis.dtype.kind not in "iuf":
+        return False
+    name, units = str(axis.name).lower(), str(axis.attrs.get("units", "")).lower().replace(" ", "_")
+    if name == "time" and not units and axis.size:
+        return bool(axis.values.min() > 1500 and axis.values.max() < 2400 and (axis.values % 1 > 0).any())
+    return name in _NAMES or re.sub(r"_a\.?d\.?$", "", units) in _NAMES
 
 
 def is_annual(axis: xr.DataArray) -> bool:
