@@ -1,0 +1,108 @@
+"""The tutorial and the recipes work as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import xext_failure as xf
+from tests.test_docs import ROOT, blocks
+from xext_failure.cli import main
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    mpl.use("agg")
+    yield
+    pytest.importorskip("matplotlib.pyplot").close("all")
+
+
+def command(text):
+    result = CliRunner().invoke(main, [*shlex.split(text.replace("\\\n", ""))[1:], "--workers", "1"])
+    assert result.exit_code == 0, result.output
+
+
+def follow(recipe):
+    """Run the recipe whose heading starts so, and return the names that it defines."""
+    page, names = (ROOT / "docs/recipes.md").read_text(encoding="utf-8"), {"__name__": "__main__"}
+    (section,) = [part for part in page.split("\n## ") if part.startswith(recipe)]
+    ((language, code),) = re.findall(r"^```(sh|python)\n(.*?)^```", section, re.M | re.S)
+    command(code) if language == "sh" else exec(code, names)
+    return names
+
+
+def model_run(folder, start, wetter=1.0):
+    days = xf.simulate.synthetic_grid(2, 3, years=31, seed=start).rename(rain="pr", wind="sfcWind")
+    days["time"] = xr.date_range(str(start), periods=days.time.size, calendar="noleap", use_cftime=True)
+    days["pr"] *= wetter
+    Path(folder).mkdir()
+    for name in days:
+        days[name].to_netcdf(f"{folder}/{name}.nc")
+
+
+def test_the_tutorial_prints_what_it_shows(shared, capsys):
+    for name in ("NCEP_pr.nc", "NCEP_SLP.nc"):
+        Path(name).symlink_to(shared / "data" / "ncep-iberia" / name)
+    names = {}
+    exec("".join(blocks("docs/tutorial.md", "python")), names)
+    assert capsys.readouterr().out == "".join(blocks("docs/tutorial.md", "text"))
+
+    command(*blocks("docs/tutorial.md", "sh"))
+    found = xr.load_dataset("risk.nc").joint_return_period
+    np.testing.assert_allclose(found, names["risk"].joint_return_period, rtol=0.02)
+
+
+def test_era5():
+    random, time = np.random.default_rng(0), pd.date_range("1990-12-31", "2021-01-02", freq="h")
+    coords = {"valid_time": time, "latitude": [61.0, 50.25, 50], "longitude": [0.0]}
+    storms = random.gamma(2, size=(time.size, 3, 1))
+    units = {"tp": "m", "u10": "m s**-1", "v10": "m s**-1"}
+    Path("era5").mkdir()
+    for name, unit in units.items():
+        values = storms * (
+            random.exponential(1e-4, storms.shape) if name == "tp" else random.normal(size=storms.shape)
+        )
+        xr.Dataset({name: (tuple(coords), values, {"units": unit})}, coords).to_netcdf(f"era5/{name}.nc")
+    follow("ERA5")
+    risk = xr.load_dataset("risk.nc")
+    assert risk.latitude.size == 2
+    assert (risk.joint_return_period > 10).all()
+
+
+def test_cmip():
+    model_run("historical", 1984)
+    model_run("ssp585", 2070, wetter=1.5)
+    assert follow("CMIP")["change"].frequency_ratio.compute().min() > 1
+
+
+def test_stations():
+    random, time = np.random.default_rng(2), pd.date_range("1981-01-03", "2010-12-31")
+    rain = random.gamma(0.7, 9, (time.size, 3)) * (random.random((time.size, 3)) < 0.45)
+    (head,) = blocks("docs/recipes.md", "text")
+    Path("gauges.csv").write_text(head + pd.DataFrame(rain.round(1), time).to_csv(header=False))
+    follow("Stations")
+    totals = pd.read_csv("levels.csv").groupby("station").return_level_total
+    assert totals.size().to_dict() == {"Brest": 4, "Nice": 4, "Metz": 4}
+    assert totals.is_monotonic_increasing.all()
+
+
+def test_hot_and_dry():
+    days = xf.simulate.synthetic_grid(2, 3)
+    days.rain.rename("pr").to_netcdf("pr.nc")
+    (290 + days.wind - days.rain / 2).rename("tas").assign_attrs(units="K").to_netcdf("tas.nc")
+    follow("A hot, dry")
+    assert 10 < xr.load_dataset("summers.nc").joint_return_period.median() < 100
+
+
+def test_cluster():
+    model_run("historical", 1984)
+    names = follow("A cluster")
+    local = names["analysis"](xf.open_dataset("historical/"))
+    np.testing.assert_array_equal(names["risk"].probability, local.probability)
