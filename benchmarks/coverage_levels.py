@@ -1,4 +1,4 @@
-"""How often the 95% interval of the default 100-year level holds the truth, on seasonal, clustered records.
+"""How often the 95% interval of the 100-year level holds the truth, on seasonal, clustered records.
 
     python benchmarks/coverage_levels.py [--cells 400] [--years 40]
 
@@ -81,9 +81,11 @@ def coverage(data: xr.DataArray, truth: float, **options: Any) -> tuple[float, f
 CASES: dict[str, dict[str, Any]] = {
     "percentile": {"ci": "percentile"},
     "normal": {"ci": "normal"},
-    "percentile, not mirrored": {"ci": "percentile", "mirror": False},
     "profile": {"ci": "profile"},
     "delta": {"ci": "delta"},
+    "decluster, percentile": {"method": "decluster", "ci": "percentile"},
+    "decluster, not mirrored": {"method": "decluster", "ci": "percentile", "mirror": False},
+    "decluster, profile": {"method": "decluster", "ci": "profile"},
     "gev, percentile": {"method": "gev", "ci": "percentile"},
     "gev, profile": {"method": "gev", "ci": "profile"},
 }

@@ -6,7 +6,7 @@ A level's error is a share of the way from the true 2-year level to the true 100
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +19,8 @@ from scipy import signal, special, stats
 import xext_failure as xf
 
 Floats = NDArray[np.float64]
-TUNED_WORLDS, HELD_OUT_WORLDS = ("showers", "coastal storms", "hot hills"), ("patchwork", "islands")
+TUNED_WORLDS = ("showers", "coastal storms", "hot hills", "patchwork")
+HELD_OUT_WORLDS = ("islands", "river basins", "gales")
 
 
 class Tail(NamedTuple):
@@ -64,26 +65,31 @@ TAILS = {
     "Pareto, ξ = 0.2, 1,000 years": Tail(_pareto(0.2), 365, False, 1000, 12),
 }
 
-# File, variable, tail, whether it was used in tuning.
-RECORDS = (
-    ("ncep-iberia/NCEP_pr.nc", "pr", 1, True),
-    ("ncep-iberia/NCEP_2T.nc", "2T", 1, True),
-    ("ncep-iberia/NCEP_2T.nc", "2T", -1, True),
-    ("ncep-iberia/NCEP_SLP.nc", "SLP", -1, True),
-    ("networks/swiss_summer_rain.nc", "rx1day", 1, True),
-    ("w5e5/pr_obs-hist_fine_1979-2014.nc", "pr", 1, False),
-    ("w5e5/sfcWind_obs-hist_fine_1979-2014.nc", "sfcWind", 1, False),
-    ("w5e5/tas_obs-hist_fine_1979-2014.nc", "tas", 1, False),
-    ("w5e5/tas_obs-hist_fine_1979-2014.nc", "tas", -1, False),
-    ("w5e5/hurs_obs-hist_fine_1979-2014.nc", "hurs", -1, False),
-    ("stations/ahccd_1950-2013.nc", "tasmax", 1, False),
-    ("stations/ahccd_1950-2013.nc", "pr", 1, False),
-    ("stations/nora10.nc", "hs", 1, False),
-    ("stations/nora10.nc", "wind", 1, False),
-    ("canesm5-snow/prsn_day_CanESM5_historical_r1i1p1f1_gn_19910101-20101231.nc", "prsn", 1, False),
-    ("networks/korea_daily_rain.nc", "pr", 1, False),
-    ("networks/hcdn_streamflow.nc", "qmax", 1, False),
-)
+W5E5 = "w5e5/{}_obs-hist_fine_1979-2014.nc"
+SNOW = "canesm5-snow/prsn_day_CanESM5_historical_r1i1p1f1_gn_19910101-20101231.nc"
+# File, variable, and the sign of its tail.
+TUNED_RECORDS = {
+    "NCEP rain": ("ncep-iberia/NCEP_pr.nc", "pr", 1),
+    "NCEP heat": ("ncep-iberia/NCEP_2T.nc", "2T", 1),
+    "NCEP cold": ("ncep-iberia/NCEP_2T.nc", "2T", -1),
+    "NCEP low pressure": ("ncep-iberia/NCEP_SLP.nc", "SLP", -1),
+    "Swiss summer rain, annual": ("networks/swiss_summer_rain.nc", "rx1day", 1),
+    "UKCP18 hourly rain, annual": ("networks/ukcp18_rx1hr.nc", "rx1hr", 1),
+}
+HELD_OUT_RECORDS = {
+    "W5E5 rain": (W5E5.format("pr"), "pr", 1),
+    "W5E5 wind": (W5E5.format("sfcWind"), "sfcWind", 1),
+    "W5E5 heat": (W5E5.format("tas"), "tas", 1),
+    "W5E5 cold": (W5E5.format("tas"), "tas", -1),
+    "W5E5 low humidity": (W5E5.format("hurs"), "hurs", -1),
+    "Canadian stations, heat": ("stations/ahccd_1950-2013.nc", "tasmax", 1),
+    "Canadian stations, rain": ("stations/ahccd_1950-2013.nc", "pr", 1),
+    "NORA10 waves": ("stations/nora10.nc", "hs", 1),
+    "NORA10 wind": ("stations/nora10.nc", "wind", 1),
+    "CanESM5 snowfall": (SNOW, "prsn", 1),
+    "Korean stations, rain": ("networks/korea_daily_rain.nc", "pr", 1),
+    "US river peaks, annual": ("networks/hcdn_streamflow.nc", "qmax", 1),
+}
 
 
 def _row(*cells: object) -> None:
@@ -100,18 +106,21 @@ def _rival(per_year: float) -> str:
     return "decluster" if per_year > 12 else "gev_lmoments"
 
 
-def fields(_: Path) -> None:
-    _head("Field", "Tuned", "Error", "Of `decluster`", "Ratio", "Bias", "Of `decluster`")
-    for seed, name in enumerate(TUNED_WORLDS + HELD_OUT_WORLDS):
-        world = worlds.WORLDS[name]
-        data = worlds.sample(world, seed=100 + seed)
-        for variable, curve in zip("xy", world, strict=False):
-            levels = (data[variable].xext.return_level(100, method=one) for one in ("auto", "decluster"))
-            own, old = (worlds.level_error(world, variable, one.return_level.values) for one in levels)
-            sizes = np.abs(own).mean(), np.abs(old).mean()
-            figures = [f"{one:.2f}" for one in (*sizes, sizes[0] / sizes[1])]
-            tuned = "yes" if name in TUNED_WORLDS else "no"
-            _row(f"{name}, {curve}", tuned, *figures, f"{own.mean():+.2f}", f"{old.mean():+.2f}")
+def fields(_: Path, maps: int = 3) -> None:
+    """The mean absolute error and the bias of the 100-year level, on 40 years."""
+    for title, names in ("Tuned field", TUNED_WORLDS), ("Held-out field", HELD_OUT_WORLDS):
+        _head(title, "Error", "Error of `decluster`", "Ratio", "Bias", "Bias of `decluster`")
+        scores = {}
+        for name in names:
+            world = worlds.WORLDS[name]
+            samples = [worlds.sample(world, seed=100 + maps * len(scores) + i) for i in range(maps)]
+            data = xr.concat(samples, "map")
+            for variable, curve in zip("xy", world, strict=False):
+                levels = (data[variable].xext.return_level(100, method=one) for one in ("auto", "decluster"))
+                own, old = (worlds.level_error(world, variable, one.return_level.values) for one in levels)
+                scores[f"{name}, {curve}"] = np.abs(own).mean(), np.abs(old).mean(), own.mean(), old.mean()
+        for name, (own, old, *biases) in (scores | {"**Mean**": np.mean([*scores.values()], axis=0)}).items():
+            _row(name, *(f"{one:.2f}" for one in (own, old, own / old)), *(f"{one:+.2f}" for one in biases))
 
 
 def tails(_: Path) -> None:
@@ -127,15 +136,18 @@ def tails(_: Path) -> None:
             return data.xext.return_level(100, obs_per_year=per_year, **options)
 
         own, old = level().return_level, level(method=_rival(tail.per_year)).return_level
-        errors = [f"{float(abs(one - truth).mean()) / (truth - often):.2f}" for one in (own, old)]
+        errors = [f"{float(abs(one - truth).mean()) / (truth - often):#.2g}" for one in (own, old)]
         found = level(ci="percentile", bootstrap="years", n_boot=100), level(ci="profile"), level(ci="delta")
         covered = [((one.return_level_lower <= truth) & (truth <= one.return_level_upper)) for one in found]
         shares = [f"{float(one.mean()):.2f}" for one in covered]
         _row(name, "yes" if tail.tuned else "no", f"{float(own.median()) / truth:.2f}", *errors, *shares)
 
 
-def _halves(data: xr.DataArray, series: int = 200) -> Iterator[tuple[Floats, Floats]]:
-    """Random halves of a record's years: (cell, year, step) values, and the maxima of the other half."""
+def _halves(data: xr.DataArray) -> tuple[Floats, Floats]:
+    """Random halves of cells' years as (series, year, step), and the other halves' annual maxima.
+
+    Each split is used both ways round, and each cell is split anew, so that no one storm decides the score.
+    """
     years = [one.values for _, one in data.transpose(..., "time").groupby("time.year")]
     steps = int(np.median([one.shape[-1] for one in years]))
     values = np.stack(
@@ -143,38 +155,39 @@ def _halves(data: xr.DataArray, series: int = 200) -> Iterator[tuple[Floats, Flo
     )
     complete = np.isfinite(values).mean(axis=2) >= 0.9
     values = np.where(complete[..., None], values, np.nan)[complete.mean(axis=1) > 0.7]
-    rng = np.random.default_rng(0)
-    for _ in range(max(series // len(values), 2)):
-        seen, unseen = np.array_split(rng.permutation(values.shape[1]), 2)
-        yield values[:, np.sort(seen)], np.fmax.reduce(values[:, unseen], axis=2)
+    rng, splits = np.random.default_rng(100), 1500 if steps == 1 else min(330, 100 * len(values))
+    cells, half = np.resize(rng.permutation(len(values)), splits), values.shape[1] // 2
+    drawn = np.array([rng.permutation(values.shape[1])[: 2 * half].reshape(2, half) for _ in cells])
+    halves = values[cells[:, None, None], np.sort(drawn)]
+    return halves.reshape(-1, half, steps), np.fmax.reduce(halves[:, ::-1], axis=3).reshape(-1, half)
+
+
+def _unseen_years(record: xr.DataArray) -> list[float]:
+    """How often the 50-year level is passed: by `auto`, as predictive, and by the rival. Then the loss."""
+    seen, unseen = _halves(record)
+    data, per_year = xr.DataArray(seen.reshape(len(seen), -1), dims=("cell", "time")), seen.shape[2]
+    own, old = (data.xext.fit(method=one, obs_per_year=per_year) for one in ("auto", _rival(per_year)))
+    found = own.xext.return_level(50), own.xext.return_level(50, predictive=True), old.xext.return_level(50)
+    over = unseen - np.stack([one.return_level.values for one in found])[..., None]
+    spread = np.nanstd(unseen.reshape(len(unseen) // 2, -1), axis=1).repeat(2)
+    over = (over / spread[:, None])[:, np.isfinite(over).all(axis=0)]
+    loss = (over * (0.98 - (over < 0))).mean(axis=1)
+    return [*(over > 0).mean(axis=1), loss[0] / loss[2]]
 
 
 def real(folder: Path) -> None:
-    _head("Record", "Tuned", "Passed", "Predictive", "Rival", "Loss over the rival's", "Flagged")
-    scores: dict[str, list[list[float]]] = {"yes": [], "no": []}
+    every = []
 
-    def show(name: str, tuned: str, score: Any) -> None:
-        _row(name, tuned, *(f"{one:.1%}" for one in score[:3]), f"{score[3]:.2f}", f"{score[4]:.0%}")
+    def show(name: str, score: Any) -> None:
+        _row(name, *(f"{one:.1%}" for one in score[:3]), f"{score[3]:.2f}")
 
-    for path, name, sign, tuned in RECORDS:
-        record = sign * xr.load_dataset(folder / path)[name]
-        seen, unseen = (np.concatenate(part) for part in zip(*_halves(record), strict=True))
-        data, per_year = xr.DataArray(seen.reshape(len(seen), -1), dims=("cell", "time")), seen.shape[2]
-        choices: tuple[dict[str, Any], ...] = {}, {"predictive": True}, {"method": _rival(per_year)}
-        found = [data.xext.return_level(50, obs_per_year=per_year, **one) for one in choices]
-        over = unseen - np.stack([one.return_level.values for one in found])[..., None]
-        over = (over / np.nanstd(unseen, axis=1, keepdims=True))[:, np.isfinite(over).all(axis=0)]
-        loss = (over * (0.98 - (over < 0))).mean(axis=1)
-        score = [*(over > 0).mean(axis=1), loss[0] / loss[2], float((found[0].status != 0).mean())]
-        scores["yes" if tuned else "no"].append(score)
-        show(
-            f"{path.split('/')[1][:5] if 'networks' in path or 'stations' in path else path[:4]} {name}"
-            + " (lower)" * (sign < 0),
-            "yes" if tuned else "no",
-            score,
-        )
-    for key, rows in (*scores.items(), ("both", scores["yes"] + scores["no"])):
-        show("**Mean**", key, np.mean(rows, axis=0))
+    for title, records in ("Tuned record", TUNED_RECORDS), ("Held-out record", HELD_OUT_RECORDS):
+        _head(title, "`auto`", "`predictive=True`", "Rival", "Loss over the rival's")
+        for name, (path, variable, sign) in records.items():
+            every.append(_unseen_years(sign * xr.load_dataset(folder / path)[variable]))
+            show(name, every[-1])
+        show("**Mean**", np.mean(every[-len(records) :], axis=0))
+    show("**Mean of all the records**", np.mean(every, axis=0))
 
 
 def cautions(_: Path) -> None:

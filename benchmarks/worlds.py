@@ -35,6 +35,9 @@ CURVES: dict[str, Curve] = {
     "wind": lambda z, c: 7 * _exponential(z) ** (1 / (1.7 + c)),
     "heat": lambda z, c: 15 - 6 * np.expm1(-(0.02 + 0.12 * c) * z) / (0.02 + 0.12 * c),
     "surge": lambda z, c: np.expm1((0.4 * c - 0.13) * _exponential(z)) / (0.4 * c - 0.13),
+    "flow": lambda z, c: np.expm1(0.5 * _exponential(z)) ** (0.25 + 0.2 * c),
+    "humidity": lambda z, c: 100 * special.expit((0.35 + 0.3 * c) * z),
+    "gale": lambda z, c: np.logaddexp(6 * _exponential(z) ** 0.5, (1.5 + c) * _exponential(z)),
 }
 
 
@@ -53,6 +56,7 @@ def _landscapes() -> dict[str, tuple[Array, Array]]:
         "patchwork": (rng.uniform(size=row.shape), np.exp(0.3 * rng.standard_normal(row.shape))),
         "islands": ((rng.uniform(size=row.shape) < 0.06).astype(float), np.ones(row.shape)),
         "ridges": ((np.arange(SIDE) // 2 % 2 + 0 * row).astype(float), 1 + column),
+        "basins": ((np.floor(3 * row + np.sin(4 * column)) + 2 * (column > 0.6)) % 4 / 3, 2 - row),
     }
 
 
@@ -79,6 +83,8 @@ WORLDS = {
     "ridges": World("surge", "heat", "ridges", 3.0, (0.6, 0.45)),
     "wide storms": World("wind", "downpour", "hills", 8.0, (0.5, 0.7)),
     "locked coast": World("downpour", "wind", "coast", 1.5, (0.4, 0.3), locked=0.15),
+    "river basins": World("flow", "humidity", "basins", 2.5, (0.25, 0.65)),
+    "gales": World("gale", "rain", "plain", 2.0, (0.6, 0.25)),
 }
 
 

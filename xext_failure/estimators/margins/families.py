@@ -67,7 +67,7 @@ class Family:
         varied = (values > np.fmin.reduce(values, axis=1)[:, None]).sum(axis=1) > FEWEST_EXTREMES // 2
         sample.flag((years < FEWEST_EXTREMES) | ~varied, TOO_FEW_EXTREMES)
         zero = np.zeros(sample.size)
-        nll = years * (0.5 * np.log(2 * np.pi * np.e) + np.log(sigma)) + stretch
+        nll = years * (0.5 * (np.log(2 * np.pi) + 1) + np.log(sigma)) + stretch
         found = Maxima(values, mu, sigma, zero, nll, years, years * np.log(sigma) + stretch, side)
         if self.law != GUMBEL:
             return found

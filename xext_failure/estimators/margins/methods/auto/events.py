@@ -80,8 +80,8 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: In
     rows, kept = rows_in_top(left[:n], k, room), 0
     for row in rows:
         own, beaten = place[row], False
-        for apart in range(_NEAR + 1 if _NEAR <= row < n - _NEAR else 1, reach + 1):
-            before, after = max(row - apart, 0), min(row + apart, n - 1)
+        for lag in range(_NEAR + 1 if _NEAR <= row < n - _NEAR else 1, reach + 1):
+            before, after = max(row - lag, 0), min(row + lag, n - 1)
             beaten = (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
             beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)
             if beaten:

@@ -118,7 +118,7 @@ def moments(log_density: Floats) -> tuple[Floats, Floats]:
 
 def _steps_above(sample: Sample, variable: int, level: Floats) -> Floats:
     ranked = sample.ranked(variable)
-    found = exceedances(ranked, level) * 1.0
+    found = exceedances(ranked, level).astype(np.float64)
     for cell in np.flatnonzero((found == ranked.depth) & (found > 0)):  # the level is under the ranked steps
         found[cell] = np.count_nonzero(sample.values(variable)[cell, : ranked.count[cell]] > level[cell])
     return found
