@@ -56,6 +56,8 @@ nav:
       - architecture.md
   - Methods:
       - methods/margins.md
+      - methods/pooling.md
+      - methods/intervals.md
       - methods/auto.md
       - methods/years.md
       - methods/covariates.md
@@ -67,6 +69,8 @@ nav:
       - methods/acer.md
       - methods/critical-layers.md
   - Evidence:
+      - evidence/margins.md
+      - evidence/pooling.md
       - validation.md
       - evidence/warming.md
       - evidence/other-methods.md

@@ -20,7 +20,7 @@ from xext_failure.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = "index results status windows-seasons curves backtest saved-fits intervals pictures methods/joint"
-PAGES += " tables preparing durations big-data"
+PAGES += " tables preparing durations big-data pooling methods/margins"
 MODULES = [one.name for one in pkgutil.walk_packages(xf.__path__, "xext_failure.")]
 WITH_EXAMPLES = [
     name
