@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import colors, markers, patheffects
+from matplotlib import colors, markers
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from numpy.typing import NDArray
@@ -139,5 +139,5 @@ def name_points(surface: Surface, places: Places, values: Floats | None) -> list
         ]
     style = {"textcoords": "offset points", "ha": "center", "fontsize": "small", "parse_math": False}
     style |= {"xycoords": surface.transform, "zorder": 5}
-    style |= {"path_effects": [patheffects.withStroke(linewidth=2.5, foreground="white")]}
+    style |= {"bbox": {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.8}}
     return [surface.ax.annotate(text, (x[i], y[i]), (0, up), va=side, **style) for i, text, up, side in texts]
