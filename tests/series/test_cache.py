@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import xext_failure
+from xext_failure.series.compile import kernel
 
 OUTER = """
 from xext_failure.series.compile import kernel
@@ -35,8 +36,9 @@ def run(tmp_path):
     kernels = tmp_path / "xext_failure" / "series"
     kernels.mkdir(parents=True)
     (kernels.parent / "__init__.py").touch()
-    for name in ("compile.py", "kernel_cache.py"):
-        shutil.copy(Path(xext_failure.__file__).parent / "series" / name, kernels)
+    series = Path(xext_failure.__file__).parent / "series"
+    shutil.copy(series / "compile.py", kernels)
+    shutil.copytree(series / "compiling", kernels / "compiling")
     (kernels / "outer.py").write_text(OUTER)
 
     def run(value, cache):
@@ -53,15 +55,26 @@ def test_a_change_in_another_file_recompiles(run, tmp_path):
     assert [run(value, tmp_path / "cache") for value in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
 
 
-def test_no_cache_folder_is_no_obstacle(run, tmp_path):
+def four():
+    return 4
+
+
+def answer_and_hits():
+    """As a new process would find them."""
+    fresh = kernel(four)
+    return fresh(), len(fresh.stats.cache_hits)
+
+
+def test_no_cache_folder_is_no_obstacle(tmp_path, monkeypatch):
     (tmp_path / "a file").touch()
-    assert run(3, tmp_path / "a file") == ["3", "0"]
-    assert not list(tmp_path.rglob("*.kernel"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "a file"))
+    assert [answer_and_hits() for _ in range(2)] == [(4, 0), (4, 0)]
 
 
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99], lambda data: data[::-1]])
-def test_a_damaged_kernel_is_compiled_again(run, tmp_path, damage):
-    run(4, tmp_path / "cache")
+def test_a_damaged_kernel_is_compiled_again(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    answer_and_hits()
     (stored,) = tmp_path.rglob("*.kernel")
     stored.write_bytes(damage(stored.read_bytes()))
-    assert [run(4, tmp_path / "cache") for _ in range(2)] == [["4", "0"], ["4", "1"]]
+    assert [answer_and_hits() for _ in range(2)] == [(4, 0), (4, 1)]

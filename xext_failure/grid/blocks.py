@@ -8,8 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xext_failure.grid.time.timeline import Selection, Timeline
-from xext_failure.series.batches import Arrays, Estimator, Output, allocate, estimate_all, samples, store
+from xext_failure.series.batches import (
+    Arrays,
+    Estimator,
+    Output,
+    allocate,
+    estimate_all,
+    rehearse,
+    samples,
+    store,
+)
 from xext_failure.series.compile import Ints
+from xext_failure.series.compiling.together import rehearsed_by
 from xext_failure.series.loading import is_masked
 from xext_failure.series.sample import StatusOnly
 
@@ -60,10 +70,10 @@ def estimate_block(
             return [select(_take(data, rows[cells[batch]]), selection) for (data, rows), selection in pairs]
 
         found = allocate(layout.outputs, cells.size, layout.sizes)
-        batches = samples(
-            read, cells.size, signs, timeline.calendar, estimator.depth, timeline.window, masked[cells]
-        )
-        estimate_all(estimator, batches, {name: values[cells] for name, values in parameters.items()}, found)
+        form = signs, timeline.calendar, estimator.depth, timeline.window
+        own = {name: values[cells] for name, values in parameters.items()}
+        with rehearsed_by(lambda: rehearse(estimator, samples(read, 1, *form, np.ones(1, bool)), own)):
+            estimate_all(estimator, samples(read, cells.size, *form, masked[cells]), own, found)
         return found
 
     cells = np.arange(int(np.prod(shape)))

@@ -1,32 +1,46 @@
 """The one place that sets how kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from xext_failure.series.kernel_cache import KernelCache
+from xext_failure.series.compiling import together
+from xext_failure.series.compiling.cache import KernelCache
+from xext_failure.series.compiling.shortcuts import HelperCompiler, KernelCompiler
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
+_FLAGS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: serial, without the GIL, cached on disk."""
-    compiled = _compile(function)
+    compiled = _Kernel(function, {}, dict(_FLAGS), KernelCompiler)
     compiled._cache = KernelCache(function)
-    return compiled
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out its Python wrapper saves compile time."""
-    return _compile(function, no_cpython_wrapper=True)
+    return cast(Function, _Helper(function, {}, _FLAGS | {"no_cpython_wrapper": True}, HelperCompiler))
 
 
-def _compile(function: Callable[..., Any], **flags: Any) -> Any:
-    flags |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return numba.njit(**flags)(function)
+class _Kernel(CPUDispatcher):
+    def is_stored(self, signature: Any) -> bool:
+        return self._cache.holds(signature, self.targetctx)
+
+    def _compile_for_args(self, *args: Any) -> Any:
+        """numba calls this for types that are new to this process, and then calls what it returns."""
+        if together.meet(self, tuple(map(self.typeof_pyval, args))):
+            return self.py_func
+        return super()._compile_for_args(*args)
+
+
+class _Helper(CPUDispatcher):
+    def __call__(self, *args: Any) -> Any:
+        return self.py_func(*args)

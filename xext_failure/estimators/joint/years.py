@@ -147,7 +147,7 @@ def _correct(
                     steps[i, j] = -n * math.log1p(-counts[cell, 0, i + 1, j + 1] / n)
                     events[i, j], weights[i, j] = (
                         total * math.log((total + 0.5) / quiet),
-                        (quiet / total) ** 2,
+                        quiet * quiet / (total * total),
                     )
         for nearness in _NEARNESS:
             for i in range(_NODES):

@@ -18,7 +18,7 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from xext_failure([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
 
@@ -30,6 +30,11 @@ class KernelCache(caching.NullCache):
         self._name = function.__qualname__
         # Taken at import, since the sources may change before the kernel is first called.
         self._digest = _digest_of_sources(Path(function.__code__.co_filename))
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        with suppress(OSError):
+            return self._path(signature, context.codegen()).is_file()
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
@@ -57,12 +62,16 @@ class KernelCache(caching.NullCache):
                 unfinished.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-        if (root := os.path.expanduser(root)).startswith("~"):
-            raise FileNotFoundError("this user has no home folder")
         versions = numba.__version__, sys.implementation.cache_tag, codegen.magic_tuple()
         key = hashlib.sha256(repr((self._digest, versions, str(signature))).encode()).hexdigest()[:24]
-        return Path(root, "xext-failure", f"{self._name}-{key}.kernel")
+        return cache_folder() / f"{self._name}-{key}.kernel"
+
+
+def cache_folder() -> Path:
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    if (root := os.path.expanduser(root)).startswith("~"):
+        raise FileNotFoundError("this user has no home folder")
+    return Path(root, "xext-failure")
 
 
 @cache
