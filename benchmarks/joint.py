@@ -157,13 +157,31 @@ def real() -> None:
                     due[method].append((found * rest.time.size).transpose(*seen[-1].dims))
             row[p, "seen"] = np.sum(seen) / 3
             for method in METHODS:
-                row[p, f"{method} over seen"] = np.sum(due[method]) / np.sum(seen)
+                row[p, f"{method} due"] = np.sum(due[method]) / 3
                 row[p, method] = 2 * special.kl_div(np.array(seen), np.maximum(due[method], 1e-3)).mean()
         rows[name,] = row
     show("Poisson deviance on unseen real years", rows)
 
 
-SECTIONS = {one.__name__: one for one in (held_out, intervals, trained, standard, copulas, real)}
+def misfit() -> None:
+    """Records whose k greatest days are made to coincide, or whose 40 greatest x get an ordinary y."""
+    rows: dict[Any, Row] = {}
+    for rho, shared in ((0.4, 0), (0.4, 3), (0.4, 8), (0.4, 12), (0.9, 0), (0.9, -40)):
+        data, top = simulate.dataset(simulate.gaussian(rho), 200, int(40 * YEAR)), abs(shared) or 12
+        if shared > 0:
+            data.x[:, : 1000 * top : 1000] = data.y[:, : 1000 * top : 1000] = 20 + np.arange(top)
+        elif shared < 0:
+            np.put_along_axis(data.y.values, np.argsort(data.x.values)[:, -top:], 1, axis=1)
+        found = data.xext.failure_probability("x", "y", probability=top / (40 * YEAR))
+        rows[f"gaussian {rho}, {shared} shared",] = {
+            ("of the top", "days"): top,
+            ("of the top", "due"): found.probability.median().item() * 40 * YEAR,
+            ("of the top", "misfit"): np.mean(found.status.values & xf.Status.joint_misfit != 0),
+        }
+    show("The caution joint_misfit", rows)
+
+
+SECTIONS = {one.__name__: one for one in (held_out, intervals, trained, standard, copulas, real, misfit)}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -40,6 +40,11 @@ def first(cells: int) -> xr.Dataset:
     return _as_stored(days().isel(cell=slice(cells)))
 
 
+def on_a_grid(data: xr.Dataset) -> xr.Dataset:
+    lat, lon = np.divmod(np.arange(data.sizes["cell"]), 50)
+    return data.assign_coords(lat=("cell", 45 + lat / 4), lon=("cell", lon / 4))
+
+
 def timer(work: Work, data: Any, clock: Callable[[], float] = time.process_time, per: int = 1) -> Timer:
     def seconds() -> float:
         start = clock()
@@ -69,10 +74,15 @@ def scipy_loop() -> Timer:
     return timer(rivals.scipy_loop, first(12).transpose())
 
 
-def others() -> None:
-    compare("Default joint map", timer(joint(), days()), "SciPy loop", scipy_loop(), ">= 100")
+def default() -> None:
+    compare("Default joint map", timer(joint(), days()), "SciPy loop", scipy_loop(), ">= 150")
     bootstrap = timer(joint(ci="percentile", n_boot=200), first(32))
-    compare("Joint map, 200 replicates", bootstrap, "SciPy loop", scipy_loop(), ">= 1")
+    compare("Joint map, 200 replicates", bootstrap, "SciPy loop", scipy_loop(), ">= 3.3")
+    pooled = timer(joint(radius="auto"), on_a_grid(days()))
+    compare("Joint map, radius=auto", pooled, "SciPy loop", scipy_loop())
+
+
+def others() -> None:
     maxima = xr.concat([days().x.resample(time="YS").max()] * 10, "cell")
     gev, few = timer(level(method="gev"), maxima), maxima.isel(cell=slice(30)).transpose("cell", "time")
     compare("GEV on 40 maxima", gev, "xclim fit", timer(rivals.xclim_gev, few), ">= 500")
@@ -132,7 +142,7 @@ def threads() -> None:
     compare("The machine: zlib, two threads", control(2), "one thread", control(1))
 
 
-SECTIONS = {one.__name__: one for one in (others, gpd, methods, floors, scaling, threads)}
+SECTIONS = {one.__name__: one for one in (default, others, gpd, methods, floors, scaling, threads)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or SECTIONS:

@@ -1,4 +1,4 @@
-"""How long the command takes to start: its help, a first run that compiles, and a warm run.
+"""How long the command takes to start: its help, its first run and a warm one, beside its libraries.
 
     python benchmarks/startup.py [--repeats 3]
 
@@ -6,12 +6,15 @@ The runs are `joint` on the W5E5 files of ../shared/, or without those on synthe
 """
 
 import argparse
+import sys
 import tempfile
 from pathlib import Path
 
 from process_cost import COMMAND, COST_HEADER, ROOT, as_installed, best, header, joint, measure, row
 
 from xext_failure import simulate
+
+LIBRARIES = "import dask.array, netCDF4, numba, scipy.special, xarray"
 
 
 def small_files(folder: Path) -> list[Path]:
@@ -32,15 +35,18 @@ def main() -> None:
         as_installed(folder)
         run, log = joint(small_files(folder), "sfcWind", folder / "risk.nc"), folder / "log"
         measure(run, log)  # writes the bytecode
-        header("Run", *COST_HEADER, "Target (s)", "Says that it compiles")
+        libraries = best([measure([sys.executable, "-c", LIBRARIES], log) for _ in repeats])
+        header("Run", *COST_HEADER, "Over the libraries", "Says that it compiles")
+        row("Importing the libraries", *libraries.cells(), "1", "")
 
-        def report(name: str, command: list[str], target: float, times: range) -> None:
+        def report(name: str, command: list[str], times: range) -> None:
             cost = best([measure(command, log, NUMBA_CACHE_DIR=str(folder / "kernels")) for _ in times])
-            row(name, *cost.cells(), target, "yes" if "Compiling" in log.read_text() else "no")
+            ratio = f"{cost.wall / libraries.wall:.1f}"
+            row(name, *cost.cells(), ratio, "yes" if "Compiling" in log.read_text() else "no")
 
-        report("`--help`", [*COMMAND, "--help"], 0.5, repeats)
-        report("`joint`, first run", run, 30, range(1))
-        report("`joint`, warm", run, 5, repeats)
+        report("`--help`", [*COMMAND, "--help"], repeats)
+        report("`joint`, first run", run, range(1))
+        report("`joint`, warm", run, repeats)
 
 
 if __name__ == "__main__":

@@ -118,7 +118,10 @@ def samples(
 ) -> Iterator[tuple[slice, Sample]]:
     """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
     workspace, length = Workspace(), calendar.slot.size
-    for batch in _slices(cells, length):
+    most = _batch_size(length) * (
+        2 if depth < 0.5 else 1
+    )  # who ranks only the tail needs little else per step
+    for batch in (slice(start, min(start + most, cells)) for start in range(0, cells, most)):
         size = batch.stop - batch.start
         values = workspace.array("values", (len(signs), size, length))
         status = np.zeros(size, np.int32) if masked is None else np.int32(NO_DATA) * masked[batch]
@@ -213,11 +216,6 @@ def _bootstrap(
 
 def _batch_size(length: int) -> int:
     return min(max(_BATCH_VALUES // length, 1), 4096)
-
-
-def _slices(count: int, length: int) -> Iterator[slice]:
-    size = _batch_size(length)
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def _rows(arrays: Arrays, rows: slice) -> Arrays:

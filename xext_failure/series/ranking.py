@@ -85,9 +85,10 @@ def _radix_pass(source: Ints, target: Ints, offsets: Ints, shift: int) -> None:
     for bucket in range(_BUCKETS):
         offsets[bucket], total = total, total + offsets[bucket]
     for i in range(source.size):
-        bucket = source[i] >> shift & _BUCKETS - 1
-        target[offsets[bucket]] = source[i]
-        offsets[bucket] += 1
+        key = source[i]
+        bucket = key >> shift & _BUCKETS - 1
+        to = offsets[bucket]
+        target[to], offsets[bucket] = key, to + 1
 
 
 @helper
@@ -125,18 +126,19 @@ def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Singles, offs
         rows[i] |= (_ONE - np.int64(bits[i])) >> 6 << 32
     offsets[:] = 0
     for i in range(k):
-        offsets[0, rows[i] >> 32 & _BUCKETS - 1] += 1
-        offsets[1, rows[i] >> 32 + _DIGIT & _BUCKETS - 1] += 1
-    _radix_pass(rows, spare, offsets[0], 32)
-    _radix_pass(spare, rows, offsets[1], 32 + _DIGIT)
+        key = rows[i] >> 32
+        offsets[0, key & _BUCKETS - 1] += 1
+        offsets[1, key >> _DIGIT & _BUCKETS - 1] += 1
+    for digit in range(2):
+        _radix_pass(spare if digit else rows, rows if digit else spare, offsets[digit], 32 + digit * _DIGIT)
     for i in range(k):
         top[i] = x[rows[i] & _ROW]
-    gap = 1
+    gap = np.int64(1)
     if not _insertion_pass(top, rows, gap, 8 * k):  # outliers squeezed the keys: finish as a Shell sort
         gap = k
         while gap > 1:
             gap = max(gap * 4 // 9, 1)
-            _insertion_pass(top, rows, gap, 1 << 62)
+            _insertion_pass(top, rows, gap, k * k)
 
 
 @kernel

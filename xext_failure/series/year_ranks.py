@@ -193,9 +193,11 @@ def _list_joint_steps(first: Ints, second: Ints, ends: Ints, edges: Ints, steps:
         a, b = first[cell, : edges[cell, -1]], second[cell, : edges[cell, -1]]
         rows, k = rows_in_both_tops(a, ends[0, cell], b, ends[1, cell], room), 0
         for year in range(edges.shape[1]):
-            while k < rows.size and rows[k] < edges[cell, year]:
-                row, target = np.uint64(rows[k]), np.uint64(total + k)
-                steps[target, 0], steps[target, 1], steps[target, 2] = a[row], b[row], row
+            while k < rows.size and rows[np.uint64(k)] < edges[cell, year]:
                 k += 1
             starts[cell, year] = total + k
+        target = steps[total:]
+        for i in range(rows.size):
+            row = np.uint64(rows[i])
+            target[i, 0], target[i, 1], target[i, 2] = a[row], b[row], row
         total += k

@@ -97,6 +97,7 @@ def test_a_variable_paired_with_itself_is_at_the_bound(steps, decimals):
     x = simulate.dataset(simulate.gaussian(0), 3, steps).x.round(decimals)
     found = xr.Dataset({"x": x, "y": 2 * x}).xext.failure_probability("x", "y", probability=(1e-5, 1e-4))
     np.testing.assert_allclose(found.probability, 1e-5, rtol=1e-3)
+    assert not misfit(found).any()
 
 
 def test_annual_values_tell_strong_dependence_from_none():
@@ -110,7 +111,7 @@ def misfit(found):
     return found.status & Status.joint_misfit > 0
 
 
-@pytest.mark.parametrize("rho", [0, 0.4, 0.9])
+@pytest.mark.parametrize("rho", [0, 0.4, 0.9, 0.9999])
 def test_a_record_that_fits_is_seldom_flagged(rho):
     data = simulate.dataset(simulate.gaussian(rho), 60, 14610)
     for x in (data.x, np.maximum(data.x, 5)):  # the second is dry on all but 0.7% of the days

@@ -63,10 +63,11 @@ def contradicted(counts: Counts, logs: Singles, widening: Floats | None) -> NDAr
     i = j if widening is None else np.minimum(j + windowed.imbalance(widening).astype(np.int64), NODES - 1)
     steps, run_length = counts.table[cells, i, j], counts.run_length[:, None]
     found, trials = steps / run_length, counts.table[cells, i, 0] / run_length
-    share = np.minimum(np.exp(logs[cells, i, j]) / SHARES[i], _SUREST)
+    share = np.minimum(np.exp(logs[cells, i, j]) / SHARES[i], 1)
     tested = (np.minimum(found, share * trials) < _MOST_EXTREME) & ((steps >= 1) | (share * trials > 1))
     tested &= np.maximum(counts.blur[cells, 0, i], counts.blur[cells, 1, j]) < _MOST_BLUR
     found, missed, share = found[tested], np.maximum(trials - found, 0)[tested], share[tested]
-    so_many, so_few = special.betainc(found, missed + 1, share), special.betainc(missed, found + 1, 1 - share)
+    so_many = special.betainc(found, missed + 1, share)
+    so_few = special.betainc(missed, found + 1, 1 - np.minimum(share, _SUREST))
     tested[tested] = np.minimum(so_many, so_few) < _SURPRISE
     return tested

@@ -18,6 +18,7 @@ _SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either 
 _REACH_IN_SPELLS = 1.5  # and this many times the mean length of a spell of extreme steps
 _SPELL_STEPS = 3  # a year, which count as extreme for that
 _NEAR = 4  # steps
+_BEATEN = 31  # the bit that puts a place out of every top
 _FEWEST_PEAKS = 3  # a year. With fewer they come once a season, and are no Poisson process
 
 
@@ -38,11 +39,12 @@ def events_of(sample: Sample, variable: int, threshold: Threshold) -> Events:
     is_given = threshold.order is not None or threshold.value is not None
     given = np.array(threshold.level(sample, variable), np.float64) if is_given else np.full(size, np.nan)
     ranked = sample.ranked(variable) if sample.depth >= DEPTH else sample.rank("events", values, DEPTH)
+    shape = size, int(values.shape[1] * (1 if is_given else DEPTH)) + steps.year_edges.shape[1]
     events = Events(
-        sample.scratch((variable, "observed events")),
-        sample.scratch((variable, "events")),
-        sample.scratch((variable, "event rows"), np.int32),
-        sample.scratch((variable, "event years"), np.int32),
+        sample.workspace.array((variable, "observed events"), shape),
+        sample.workspace.array((variable, "events"), shape),
+        sample.workspace.array((variable, "event rows"), shape, np.int32),
+        sample.workspace.array((variable, "event years"), shape, np.int32),
         np.zeros(size, np.int64),
         np.diff(steps.year_edges) / steps.per_year[:, None],
         np.ones(size),
@@ -66,22 +68,26 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 @helper
 def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: Ints) -> Ints:
     """The rows among the top k that top all others within reach, or are the first of their equals."""
-    n, near = place.size, np.uint64(_NEAR)
+    n, span = place.size, np.int32(min(reach, _NEAR))
+    for row in range(n):
+        left[row] = place[row]
     # The nearest steps beat most rows, and whole vectors of them can be compared at once.
-    one, two, three, span = np.uint64(1), np.uint64(2), np.uint64(3), np.int32(min(reach, _NEAR))
-    for row in range(min(_NEAR, n)):
-        left[row], left[n - 1 - row] = place[row], place[n - 1 - row]
-    for i in range(near, np.uint64(max(n - _NEAR, 0))):
-        own, early, late, beaten = place[i], np.int32(slot[i] - span), np.int32(slot[i] + span), False
-        for apart in (one, two, three, near):
-            beaten |= (place[i - apart] <= own) & (slot[i - apart] >= early)
-            beaten |= (place[i + apart] < own) & (slot[i + apart] <= late)
-        left[i] = own | np.uint32(beaten) << np.uint32(31)
+    for apart in range(1, min(span + 1, n)):
+        early, late, start, end = place[: n - apart], place[apart:], slot[:n], slot[apart:n]
+        left_late = left[apart:]
+        for i in range(late.size):
+            left[i] |= np.uint32((late[i] < early[i]) & (np.int32(end[i] - start[i]) <= span)) << _BEATEN
+        for i in range(late.size):
+            left_late[i] |= (
+                np.uint32((early[i] <= late[i]) & (np.int32(end[i] - start[i]) <= span)) << _BEATEN
+            )
     rows, kept = rows_in_top(left[:n], k, room), 0
+    if reach <= _NEAR:
+        return rows
     for row in rows:
         own, beaten = place[row], False
-        for lag in range(_NEAR + 1 if _NEAR <= row < n - _NEAR else 1, reach + 1):
-            before, after = max(row - lag, 0), min(row + lag, n - 1)
+        for apart in range(_NEAR + 1, reach + 1):
+            before, after = max(row - apart, 0), min(row + apart, n - 1)
             beaten = (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
             beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)
             if beaten:
@@ -169,7 +175,7 @@ def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: 
 
         squares = 0.0
         for j in range(exposure.size):
-            squares += float(edges[j + 1] - edges[j]) ** 2
+            squares += float(edges[j + 1] - edges[j]) * (edges[j + 1] - edges[j])
         fewest, usable = 0.5 * squares / n, 0  # half of the steps of a typical year
         for j in range(exposure.size):
             usable += edges[j + 1] - edges[j] >= fewest
