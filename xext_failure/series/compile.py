@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.core.registry import CPUDispatcher
+from numba.core import registry
 from numpy.typing import NDArray
 
 from xext_failure.series.compiling import together
@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.integer[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
+Dispatcher: Any = registry.CPUDispatcher  # whose private parts have no annotations
 _FLAGS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -30,7 +31,7 @@ def helper(function: Function) -> Function:
     return cast(Function, _Helper(function, {}, _FLAGS | {"no_cpython_wrapper": True}, HelperCompiler))
 
 
-class _Kernel(CPUDispatcher):
+class _Kernel(Dispatcher):
     def is_stored(self, signature: Any) -> bool:
         return self._cache.holds(signature, self.targetctx)
 
@@ -41,6 +42,6 @@ class _Kernel(CPUDispatcher):
         return super()._compile_for_args(*args)
 
 
-class _Helper(CPUDispatcher):
+class _Helper(Dispatcher):
     def __call__(self, *args: Any) -> Any:
         return self.py_func(*args)

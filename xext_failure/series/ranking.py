@@ -133,7 +133,7 @@ def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Singles, offs
         _radix_pass(spare if digit else rows, rows if digit else spare, offsets[digit], 32 + digit * _DIGIT)
     for i in range(k):
         top[i] = x[rows[i] & _ROW]
-    gap = np.int64(1)
+    gap = min(k, 1)  # numba would compile the pass once more for a constant
     if not _insertion_pass(top, rows, gap, 8 * k):  # outliers squeezed the keys: finish as a Shell sort
         gap = k
         while gap > 1:

@@ -85,7 +85,7 @@ class Replicates(Sample):
     @property
     def year_weights(self) -> Floats | None:
         """(replicate, year): how often each year of the original was drawn. None for other blocks."""
-        return None if self._drawn is None else self._times_drawn * 1.0
+        return None if self._drawn is None else self._times_drawn.astype(np.float64)
 
     @cached_property
     def extra_years(self) -> Floats:

@@ -119,7 +119,7 @@ def _joint_peaks(first: Ranked, second: Ranked, edges: Ints, status: Ints) -> In
             for i in range(a.size):
                 peak = min(peak, max(a[i], b[i]))
             if peak < min(deepest, n // 4):
-                peaks[year], lowest = peak, max(lowest, peak)
+                peaks[year], lowest = peak, max(lowest, int(peak))
         for place in range(lowest + 2):
             tally[place] = 0
         for row in rows_in_both_tops(x, lowest + 1, y, lowest + 1, room):

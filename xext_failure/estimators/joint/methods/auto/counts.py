@@ -79,7 +79,7 @@ def _joint_counts(
         for year in range(weights.shape[1]):
             weight, own_steps, own_runs = weights[cell, year], 0, 0
             for k in range(np.uint64(years[year]), np.uint64(years[year + (weight > 0)])):
-                a, b, row = classes[0, steps[k, 0]], classes[1, steps[k, 1]], np.int64(steps[k, 2])
+                a, b, row = classes[0, steps[k, 0]], classes[1, steps[k, 1]], steps[k, 2]
                 table[a + np.uint64(1), b + np.uint64(1)] += weight
                 high = (a < high_a) & (b < high_b)
                 own_steps += high

@@ -142,7 +142,7 @@ def posterior(counts: Counts, deviate: Floats | None = None) -> Singles:
     median, low, high = np.split(_dense(np.maximum(state, 0), last), len(QUANTILES), axis=1)
     if deviate is not None:
         part = np.tile(deviate / 1.96, 2).astype(np.float32)[:, None]
-        median = median + np.abs(part) * (np.where(part > 0, low, high) - median)
+        median += np.abs(part) * (np.where(part > 0, low, high) - median)
     scores = _dense(np.ascontiguousarray(median), patterns).reshape(2, size, NODES - 1, NODES - 1)
     scores = (scores[0] + scores[1].transpose(0, 2, 1)) / 2
     if deviate is not None:

@@ -72,7 +72,7 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: In
     for row in range(n):
         left[row] = place[row]
     # The nearest steps beat most rows, and whole vectors of them can be compared at once.
-    for apart in range(1, min(span + 1, n)):
+    for apart in range(1, min(min(reach, _NEAR) + 1, n)):
         early, late, start, end = place[: n - apart], place[apart:], slot[:n], slot[apart:n]
         left_late = left[apart:]
         for i in range(late.size):
