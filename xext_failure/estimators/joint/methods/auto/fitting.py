@@ -17,9 +17,7 @@ from xext_failure.series.status import FAILURES, JOINT_MISFIT, NO_JOINT_EVENTS
 DEPTH = 2.0**-FIRST_NODE
 _EMPTY_NODE = 4
 _LONG_RECORD = 8192  # steps, of which independence puts 8 in the next node
-# The part of the posterior's spread that resampling does not show, upwards and downwards. A replicate can
-# lose the record's joint extremes, but it cannot gain new ones.
-_UNSEEN_ABOVE, _UNSEEN_BELOW = 0.7, 0.45
+_UNSEEN = 0.65  # the part of the posterior's spread that resampling the record does not show
 _SURPRISE = 0.025  # so many joint events, or so few, contradict a fit that makes them less likely than this
 _MOST_EXTREME = 20  # runs of joint events. A node with more has corrected the table instead
 _MOST_BLUR = 1 / 3  # of a node, that ties may leave in doubt
@@ -33,8 +31,7 @@ def fit(pair: Pair) -> TableSurface:
     deviate = None
     if isinstance(sample, Replicates):
         # The margins may use the same draw. Its later digits are independent of its first.
-        deviate = special.ndtri(np.clip(sample.uniform * 1021 % 1, 1e-4, 1 - 1e-4))
-        deviate *= np.where(deviate > 0, _UNSEEN_ABOVE, _UNSEEN_BELOW)
+        deviate = _UNSEEN * special.ndtri(np.clip(sample.uniform * 1021 % 1, 1e-4, 1 - 1e-4))
     evidence = counts if (loan := pair.borrowed) is None else pooling.pooled(counts, loan)
     logs = extrapolate(evidence, widening, deviate)
     tables = anchor(logs, *counts)
