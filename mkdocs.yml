@@ -70,6 +70,7 @@ nav:
       - methods/critical-layers.md
   - Evidence:
       - evidence/margins.md
+      - evidence/joint.md
       - evidence/pooling.md
       - validation.md
       - evidence/warming.md
