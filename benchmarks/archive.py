@@ -107,7 +107,7 @@ def files_to_map(folder: Path, years: range, scale: int, repeats: int) -> None:
     log, cells = folder / "log", LATS * LONS
     files = archive(folder / f"{LATS}x{LONS}", write_weather, years)
     one_pass, run = [sys.executable, "-c", ONE_PASS], partial(joint, y="wind", output=folder / "risk.nc")
-    for command in ([*one_pass, str(files[0])], run(files[:6])):  # compiles kernels and bytecode
+    for command in ([*one_pass, str(files[0])], run(files[:20])):  # compiles kernels and bytecode
         measure(command, log)
     for file in files:  # both find the files in the page cache
         file.read_bytes()

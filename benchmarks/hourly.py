@@ -59,7 +59,7 @@ def compare(folder: Path, years: int, side: int, repeats: int) -> None:
         return [*COMMAND, "joint", *paths, *shlex.split(STUDY), "-o", str(folder / "risk.nc"), *flags]
 
     one_pass = [sys.executable, "-c", ONE_PASS]
-    for command in ([*one_pass, files[0]], study(files[:8], "--select", "latitude=60:60")):
+    for command in ([*one_pass, files[0]], study(files, "--select", "latitude=60:60", "longitude=0:1")):
         measure(command, log)  # compiles kernels and bytecode
     for file in files:  # every run finds the files in the page cache
         Path(file).read_bytes()
