@@ -57,7 +57,7 @@ TAILS = {
     "Logistic": Tail(lambda p: -special.logit(p), 365, False),
     "Bounded (Kumaraswamy)": Tail(lambda p: np.sqrt(1 - p**0.2), 365, False),
     "Wind with a storm every other year": Tail(
-        lambda p: np.maximum(7 * np.sqrt(-np.log(p)), 15 + 5 * np.log(1 / (365 * p))), 365, False
+        lambda p: np.maximum(7 * np.sqrt(-np.log(p)), 15 + 5 * np.log(1 / (365 * p))), 365, True
     ),
     "Hourly rain, 15 years": Tail(lambda p: _showers(p, 0.03) ** 1.5, 8760, False, 15, 40),
     "Monthly normal": Tail(lambda p: -special.ndtri(p), 12, False),
@@ -125,7 +125,7 @@ def fields(_: Path, maps: int = 3) -> None:
 
 def tails(_: Path) -> None:
     _head(
-        "Tail", "Tuned", "Median over truth", "Error", "Of the rival", "`percentile`", "`profile`", "`delta`"
+        "Tail", "Tuned", "Median over truth", "Error", "Rival's error", "`percentile`", "`profile`", "`delta`"
     )
     for seed, (name, tail) in enumerate(TAILS.items()):
         draws = np.random.default_rng(100 + seed).random((tail.cells, tail.years * tail.per_year))

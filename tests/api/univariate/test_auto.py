@@ -168,6 +168,14 @@ def test_decluster_flags_a_threshold_in_drizzle_or_zeros():
     assert_array_equal(found.status & Status.dry_threshold != 0, [True, True, False, False])
 
 
+def test_the_threshold_rises_to_a_separate_population_of_storms():
+    p = uniform(60, 14600)
+    wind = np.maximum(7 * np.sqrt(-np.log(p)), 15 + 6 * np.log(1 / (365 * p)))  # a storm a year
+    found = cells(wind).xext.return_level(100, **DAYS)
+    assert (found.n_clusters < 60).mean() > 0.7
+    assert found.return_level.median() == pytest.approx(15 + 6 * np.log(100), rel=0.06)
+
+
 def test_a_few_storms_over_drizzle_give_a_fair_level_or_a_status():
     p = uniform(100, 14600)
     rain = 10 * np.maximum(-np.log(p / 0.0005), 0) - 0.01 * np.log(p)

@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
 
     values: Floats  # (batch, value)
     influence: Floats  # (batch, year); 0 in a year without data
-    years: Floats  # (batch,): the length of the record, which is its weight
+    years: Floats  # (batch,): its weight: the record's length, or what else its precision grows with
     # Something that the cell knows well, and a tolerance. Neighbours count less as they differ in it, and
     # nothing once the squared difference is the sum of their two tolerances. By default, the first value.
     trait: tuple[Floats, Floats] | None = None
@@ -97,7 +97,8 @@ class Rows:
         noise = (evidence.influence**2).sum(axis=1)
         trait = evidence.trait or alike_within(evidence.values[:, 0], noise)
         rows = np.column_stack([evidence.years, noise, *trait, evidence.values, evidence.influence])
-        lends = (sample.status & FAILURES == 0) & (evidence.years >= _FEWEST_YEARS)
+        lends = np.minimum(evidence.years, sample.count / sample.per_year) >= _FEWEST_YEARS
+        lends &= sample.status & FAILURES == 0
         return np.where((lends & np.isfinite(rows).all(axis=1))[:, None], rows, 0.0)
 
     def unpack(self, loans: Floats) -> Arrays:

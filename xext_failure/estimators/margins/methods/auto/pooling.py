@@ -21,7 +21,7 @@ def lend(sample: Sample, variable: int, threshold: Threshold) -> Evidence:
     of_shape = _influence(events, found, xi, lever - found.mean(lever), variance)
     of_bend = _influence(events, found, xi, own.lever, 1 / own.information)
     further = (Evidence(own.value[:, None], of_bend, own.information),)
-    return Evidence(xi[:, None], of_shape, found.n_years, alike_within(xi, variance), further)
+    return Evidence(xi[:, None], of_shape, found.gaps.sum(axis=1), alike_within(xi, variance), further)
 
 
 def _influence(events: Events, found: Spacings, xi: Floats, lever: Floats, variance: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""From events to the evidence on the tail's shape, and the choice of the threshold.
+"""From events to the evidence on the tail's shape.
 
 The gap between the j-th greatest event and the next is nearly exponential, with a mean that is the curve's
 slope times the step in t (Rényi's representation of order statistics). Gaps are summed in bands of ranks,
@@ -12,6 +12,7 @@ import numpy as np
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
 from xext_failure.estimators.margins.methods.auto.crowding import crowding
 from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, log_slope
+from xext_failure.estimators.margins.methods.auto.depth import last_band
 from xext_failure.estimators.margins.methods.auto.events import Events
 from xext_failure.estimators.margins.peaks import has_heavy_ties
 from xext_failure.series.compile import Floats, Ints, helper, kernel
@@ -25,8 +26,6 @@ BANDS = 32  # at most; each reaches √2 times as many events as the one above i
 _PEAKS_IN_40_YEARS = 800  # the most that are fitted. The number grows as the record's length to the power 3/4
 _SHARE_OF_PEAKS, _SHARE_OF_MAXIMA = 0.6, 0.9  # the rest belong to the body of the distribution
 _BAND_MISFIT = 0.05  # no curve follows a real tail's slope more closely, however many events a band has
-_BAND_WORTH = 2.0  # the log-likelihood that must be gained for each band that is left out,
-_SPARSE, _SPARSE_COST = 0.6, 6.0  # and the further gain for keeping under so many events a year
 _EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
 _SPARE = 4
@@ -150,10 +149,10 @@ def _likelihood(total: float, sums: Floats, shape: int) -> float:
 def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spacings, row: int) -> int:
     """Fill in the evidence, and return the last band to fit. A band left out has a slope of its own."""
     prior, evidence = tables.priors[found.is_annual[row]], found.evidence[row]
-    total, own_slopes, best, last, kept, shape = 0.0, 0.0, -np.inf, -1, 0.0, _EXPONENTIAL
+    total, own_slopes, shape, scores = 0.0, 0.0, _EXPONENTIAL, np.empty(ranks.size)
     for band in range(ranks.size):
         weight, slope = found.weight[row, band], found.slope[row, band] / found.slope[row, ranks.size - 1]
-        total, own_slopes = total + weight, own_slopes + weight * np.log(slope) + _BAND_WORTH
+        total, own_slopes = total + weight, own_slopes + weight * np.log(slope)
         place = min(max((found.t[row, band] - STRAIGHT_BELOW) / _T_STEP, 0.0), len(tables.slopes) - 2.0)
         node, part = int(place), place - int(place)
         for which in range(2):
@@ -163,6 +162,7 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
             for k in range(now.size):
                 now[k] = before[k] + factor * (under[k] + part * (over[k] - under[k]))
         if ranks[band] < fewest:
+            scores[band] = -np.inf
             continue
         score = _likelihood(total, sums[band + 1], shape) + prior[shape]
         for step in (1, -1):  # climb from the best shape of the band before
@@ -171,10 +171,12 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
                 if not beside > score:
                     break
                 score, shape = beside, shape + step
-        score += own_slopes - _SPARSE_COST * (ranks[band] < _SPARSE * found.n_years[row])
-        if score > best:
-            best, last, kept = score, band, total
+        scores[band] = score + own_slopes
+    last = last_band(scores, ranks, found.n_years[row], (shape - _EXPONENTIAL) * SHAPE_STEP)
     if last >= 0:
+        kept = 0.0
+        for band in range(last + 1):
+            kept += found.weight[row, band]
         peak = -np.inf
         for k in range(evidence.size):
             evidence[k] = _likelihood(kept, sums[last + 1], k)
