@@ -150,3 +150,9 @@ def test_panels_name_their_targets_and_their_unlabelled_members(grid):
     assert titles(page)[0].endswith("together, synthetic daily rain above its 5-year level")
     members = xr.concat([grid.rain, 2 * grid.rain], "member").xext.return_level(10)
     assert [text[-8:] for text in titles(plot.overview(members))[:2]] == ["member 0", "member 1"]
+
+
+def test_stacked_cells_are_drawn_as_points_and_named_by_their_place(grid):
+    levels = grid.rain.isel(lat=[1, 2]).stack(cell=["lat", "lon"]).xext.return_level(10)
+    assert len(plot.overview(levels).axes) == 2
+    assert plot.overview(levels.isel(cell=1)).get_suptitle().endswith("\n44.5°N 33.25°W")

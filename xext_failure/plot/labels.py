@@ -164,8 +164,16 @@ def choices(data: xr.DataArray | xr.Dataset, skip: Iterable[Hashable] = ()) -> l
     return [
         choice(one)
         for name, one in data.coords.items()
-        if one.ndim == 0 and name not in hidden and "grid_mapping_name" not in one.attrs
+        if one.ndim == 0
+        and name not in hidden
+        and "grid_mapping_name" not in one.attrs
+        and not is_stacked(one)
     ]
+
+
+def is_stacked(coordinate: xr.DataArray) -> bool:
+    """The tuples that `stack()` makes only repeat other coordinates."""
+    return coordinate.dtype == object and isinstance(coordinate.values.flat[0], tuple)
 
 
 def flag_names(status: Any) -> list[str]:

@@ -132,6 +132,7 @@ def name_points(surface: Surface, places: Places, values: Floats | None) -> list
     if x.size > _MOST_NAMES:
         return []
     names = [one for one in places.field.coords.values() if one.dtype.kind in "OSU" and one.shape == x.shape]
+    names = [one for one in names if not labels.is_stacked(one)]
     texts = [(i, labels.number(name), 7, "bottom") for one in names[:1] for i, name in enumerate(one.values)]
     if values is not None:
         texts += [
