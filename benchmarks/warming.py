@@ -1,6 +1,6 @@
 """Levels, joint probabilities and attributions under warming, against exact truth.
 
-python benchmarks/warming.py [--worlds warming ...] [--seeds 4] [--ci] [--n-boot 100] [--every 4]
+python benchmarks/warming.py [--worlds warming ...] [--seeds 3] [--ci] [--n-boot 100] [--every 3]
 
 Each map has 60 years of daily weather, in which the global temperature rises by 1.2 degrees.
 """
@@ -109,10 +109,10 @@ def scores(data: xr.Dataset, truth: Truth, arguments: argparse.Namespace) -> dic
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--worlds", nargs="+", default=list(CASES), choices=list(CASES))
-    parser.add_argument("--seeds", type=int, default=4, help="maps of each world")
+    parser.add_argument("--seeds", type=int, default=3, help="maps of each world")
     parser.add_argument("--ci", action="store_true", help="measure the coverage of 95%% intervals instead")
     parser.add_argument("--n-boot", type=int, default=100)
-    parser.add_argument("--every", type=int, default=4, help="the spacing of the cells that get an interval")
+    parser.add_argument("--every", type=int, default=3, help="the spacing of the cells that get an interval")
     arguments, rows = parser.parse_args(), {}
     for name in arguments.worlds:
         truth = Truth(CASES[name])
