@@ -12,6 +12,7 @@ from xext_failure.estimators.joint.methods.auto.anchoring import anchor
 from xext_failure.estimators.joint.methods.auto.counts import count
 from xext_failure.estimators.joint.methods.auto.nodes import SHARES
 from xext_failure.estimators.joint.ranked_pair import Pair
+from xext_failure.estimators.joint.shared_years import year_decay
 from xext_failure.estimators.margins.clusters import annual_index, annual_indices
 from xext_failure.estimators.margins.marginal import Marginal
 from xext_failure.estimators.margins.model import Margin
@@ -147,7 +148,7 @@ def test_weights_on_years_give_what_the_built_replicates_give(cell, decimals, de
         assert_array_equal(fit.theta[:, 0], annual_indices(built.year_ranks(v), built.status, 0.5)[0])
     found, expected = (years.JointYears.of(Pair(one, {}), *fits) for one in (weighed, built))
     assert_array_equal(found.log_theta, expected.log_theta)
-    assert_array_equal(found.decay, expected.decay)
+    assert_array_equal(year_decay(weighed.year_ranks(0), weighed.year_ranks(1)), expected.decay)
     assert not weighed.has_steps
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.margins import gpd, peaks
@@ -12,6 +13,7 @@ from xext_failure.estimators.margins.method import Fit, threshold_of
 from xext_failure.estimators.neighbours.evidence import Borrowed, borrowed
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_survival, tie_group
+from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES
 from xext_failure.series.year_ranks import JointSteps, YearRanks, joint_steps
@@ -47,6 +49,12 @@ class Pair:
     def borrowed(self) -> Borrowed | None:
         """What neighbours lent for this window, under `radius=`."""
         return borrowed(self.sample, self.parameters, loan_name(self.window))
+
+    def deviate(self, turns: int) -> Floats | None:
+        """A standard normal draw for each replicate, from the digits of its spare draw that `turns` picks."""
+        if not isinstance(self.sample, Replicates):
+            return None
+        return special.ndtri(np.clip(self.sample.uniform * turns % 1, 1e-4, 1 - 1e-4))
 
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)

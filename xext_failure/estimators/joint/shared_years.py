@@ -6,12 +6,15 @@ from xext_failure.series.compile import Floats
 from xext_failure.series.year_ranks import NO_PEAK, YearRanks, mid_ranks, over_years
 
 _FULL_YEAR = 0.7  # of the longest
+_DRIFT = 0.3  # at a dependence of 1/2, a standard error of 0.075: Gaussian years gain that from T = 2 to 10
 
 
-def year_decay(x: YearRanks, y: YearRanks) -> Floats:
+def year_decay(x: YearRanks, y: YearRanks, deviate: Floats | None = None) -> Floats:
     """(batch, 1): both pass their 1/T levels in one year with the probability T^-decay.
 
     It is Pickands' estimator on the ranks of the annual extremes: 1 if they go together, 2 if independent.
+    A replicate is not shrunk, which would draw the whole interval towards independence. It takes a standard
+    normal `deviate` of the copula's own error instead.
     """
     full = x.lengths >= _FULL_YEAR * x.lengths.max(axis=1, keepdims=True)
     years = full.sum(axis=1, keepdims=True)
@@ -22,6 +25,8 @@ def year_decay(x: YearRanks, y: YearRanks) -> Floats:
     by_lot = over_years(first * (ranks[0] - 0.5) + second * (ranks[1] - 0.5)) / years
     dependence = 2 - 2 ** (np.log(each / least) / np.log(each / by_lot))
     dependence[~np.isfinite(dependence)] = 0
+    if deviate is not None:
+        return 2 - dependence * (1 + _DRIFT * np.minimum(1 - dependence, 1) * deviate[:, None]).clip(0)
     # Shrink by its variance, which is 2 / years under independence and nothing for identical ranks.
     noise = 2 / years * np.minimum(1 - dependence, 1)
     return 2 - dependence**3 / (dependence**2 + noise)

@@ -58,7 +58,8 @@ class JointYears:
         status = np.where(pair.sample.per_year < 1.5, FAILURES, pair.status)  # annual values have θ = 1
         counts = _count(*listed, x.weights, cuts, status)
         _correct(counts, alone, own, widening, pair.count, x.equal_years, status, theta)
-        return cls(np.log(theta), year_decay(x, y))
+        deviate = pair.deviate(7001)
+        return cls(np.log(theta), year_decay(x, y, deviate))
 
     def theta(self, p1: Floats, p2: Floats) -> Floats:
         """θ0 between the nodes. Beyond them, that of the nearest holds."""

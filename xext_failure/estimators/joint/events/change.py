@@ -78,7 +78,10 @@ def _equally_rare(model: PairModel, wanted: Floats) -> Arrays:
     """The chances at which x and y alone have one return period, and together the `wanted` log rate."""
 
     def chances(log_rate: Floats) -> tuple[Floats, Floats]:
-        return model.x.at_rate(np.exp(log_rate))[1], model.y.at_rate(np.exp(log_rate))[1]
+        rate = np.exp(log_rate)
+        if model.years is None:  # the published methods keep one θ at every level
+            return model.x.chance_of_rate(rate), model.y.chance_of_rate(rate)
+        return model.x.at_rate(rate)[1], model.y.at_rate(rate)[1]
 
     def excess(log_rate: Floats) -> Floats:
         p1, p2 = chances(log_rate)

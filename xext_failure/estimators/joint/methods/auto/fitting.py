@@ -11,13 +11,12 @@ from xext_failure.estimators.joint.methods.auto.network import posterior
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, SHARES, Counts, TableSurface
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.series.compile import Floats, Singles
-from xext_failure.series.resampling import Replicates
 from xext_failure.series.status import FAILURES, JOINT_MISFIT, NO_JOINT_EVENTS
 
 DEPTH = 2.0**-FIRST_NODE
 _EMPTY_NODE = 4
 _LONG_RECORD = 8192  # steps, of which independence puts 8 in the next node
-_UNSEEN = 0.65  # the part of the posterior's spread that resampling the record does not show
+_UNSEEN = 0.55  # the part of the posterior's spread that resampling the record does not show
 _SURPRISE = 0.025  # so many joint events, or so few, contradict a fit that makes them less likely than this
 _MOST_EXTREME = 20  # runs of joint events. A node with more has corrected the table instead
 _MOST_BLUR = 1 / 3  # of a node, that ties may leave in doubt
@@ -28,10 +27,7 @@ def fit(pair: Pair) -> TableSurface:
     """From `FIRST_NODE` on, the table does not depend on how deep the sample was ranked."""
     sample, counts = pair.sample, count(pair)
     widening = pair.widening[:, :1] if pair.has_window else None
-    deviate = None
-    if isinstance(sample, Replicates):
-        # The margins may use the same draw. Its later digits are independent of its first.
-        deviate = _UNSEEN * special.ndtri(np.clip(sample.uniform * 1021 % 1, 1e-4, 1 - 1e-4))
+    deviate = None if (draw := pair.deviate(1021)) is None else _UNSEEN * draw
     evidence = counts if (loan := pair.borrowed) is None else pooling.pooled(counts, loan)
     logs = extrapolate(evidence, widening, deviate)
     tables = anchor(logs, *counts)
