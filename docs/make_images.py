@@ -51,6 +51,11 @@ def pair(cell: xr.Dataset) -> Figure:
     return figure
 
 
+def pooled_levels(rain: xr.DataArray) -> Figure:
+    radii = {"Each cell alone": None, "Pooled with its neighbours": "auto"}
+    return xf.plot.compare({name: rain.xext.return_level(100, radius=one) for name, one in radii.items()})
+
+
 def save(figure: Figure, name: str, dpi: int = 100) -> None:
     """With a palette, which makes the file a third of the size."""
     path = IMAGES / f"{name}.png"
@@ -66,6 +71,7 @@ def main(folder: Path) -> None:
     )
     save(xf.plot.map(pooled).figure, "storms", 130)
     save(xf.plot.compare({"Each cell alone": alone, "Pooled with its neighbours": pooled}), "pooling", 120)
+    save(pooled_levels(weather.rain), "pooled-levels", 120)
 
     gmst = pd.read_csv(folder / "attribution/gmst_gistemp.csv", index_col="year").iloc[:, -1].to_xarray()
     blame = weather.temperature.xext.attribution(

@@ -25,7 +25,7 @@ def series():
 @pytest.mark.parametrize("name", study.NULLS)
 def test_each_test_holds_its_level(name):
     cells = 600
-    p = study.p_values(study.NULLS[name], cells)
+    p = study.p_values(study.NULLS[name], cells, "decluster")
     for level in (0.05, 0.5):
         error = np.sqrt(level * (1 - level) * (1 / cells + 1 / 4000))
         np.testing.assert_allclose(study.rejection_rates(p, level), level, atol=3.5 * error)
@@ -41,7 +41,9 @@ def test_each_test_holds_its_level(name):
     ],
 )
 def test_each_test_finds_its_own_fault_and_no_other(name, power):
-    for test, rate in study.rejection_rates(study.p_values(study.ALTERNATIVES[name], 200)).items():
+    for test, rate in study.rejection_rates(
+        study.p_values(study.ALTERNATIVES[name], 200, "decluster")
+    ).items():
         assert rate > power[test] if test in power else rate < 0.12
 
 
