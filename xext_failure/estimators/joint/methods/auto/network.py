@@ -15,7 +15,7 @@ from xext_failure.series.compile import Floats, Singles, kernel
 QUANTILES = (0.5, 0.025, 0.975)  # of the score, which falls as the probability rises
 LONGEST = 2**22  # steps. A longer record is read as one of this length, with the same proportions.
 _TOP_SCORE, _OFFSET = 8, 0.25
-_OWN_ERROR = 0.07  # of the network's scores, which its quantiles leave out. It matters near the upper bound
+_OWN_ERROR = 0.06  # of the network's scores, which its quantiles leave out. It matters near the upper bound
 _TIE_NODES = slice(FIRST_NODE, 9)
 
 _ROW, _COLUMN = np.mgrid[1:NODES, 1:NODES]
