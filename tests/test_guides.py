@@ -33,8 +33,8 @@ def follow(recipe):
     """Run the recipe whose heading starts so, and return the names that it defines."""
     page, names = (ROOT / "docs/recipes.md").read_text(encoding="utf-8"), {"__name__": "__main__"}
     (section,) = [part for part in page.split("\n## ") if part.startswith(recipe)]
-    ((language, code),) = re.findall(r"^```(sh|python)\n(.*?)^```", section, re.M | re.S)
-    command(code) if language == "sh" else exec(code, names)
+    for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", section, re.M | re.S):
+        command(code) if language == "sh" else exec(code, names)
     return names
 
 
@@ -55,7 +55,7 @@ def test_the_tutorial_prints_what_it_shows(shared, capsys):
     assert capsys.readouterr().out == "".join(blocks("docs/tutorial.md", "text"))
 
     command(*blocks("docs/tutorial.md", "sh"))
-    found = xr.load_dataset("risk.nc").joint_return_period
+    found = xr.load_dataset("storms.nc").joint_return_period
     np.testing.assert_allclose(found, names["risk"].joint_return_period, rtol=0.02)
 
 
@@ -96,9 +96,13 @@ def test_stations():
 def test_hot_and_dry():
     days = xf.simulate.synthetic_grid(2, 3)
     days.rain.rename("pr").to_netcdf("pr.nc")
-    (290 + days.wind - days.rain / 2).rename("tas").assign_attrs(units="K").to_netcdf("tas.nc")
+    gmst = 0.03 * (days.time.dt.year - 1981)
+    gmst.groupby("time.year").mean().to_dataframe("gmst").to_csv("gmst.csv")
+    (290 + days.wind - days.rain / 2 + gmst).rename("tas").assign_attrs(units="K").to_netcdf("tas.nc")
     follow("A hot, dry")
-    assert 10 < xr.load_dataset("summers.nc").joint_return_period.median() < 100
+    assert xr.load_dataset("summers.nc").joint_return_period.min() > 10
+    assert xr.load_dataset("warmer.nc").joint_return_period.diff("at_gmst").median() < 0
+    assert xr.load_dataset("blame.nc").probability_ratio.median() > 1
 
 
 def test_cluster():

@@ -11,7 +11,7 @@ from xext_failure.io.writing.tables import LIST_DIMS, tables_of, units_of
 from xext_failure.series.status import Status
 
 _MOST_CELLS, _MOST_ROWS = 12, 60
-_COMPANIONS = ("", "_lower", "_upper", "_total")
+_COMPANIONS = ("", "_lower", "_upper", "_total", "_total_lower", "_total_upper")
 
 
 def few_numbers(result: xr.Dataset) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
+from pathlib import Path
 
 import xarray as xr
 
@@ -51,7 +52,11 @@ def open_series(path: PathLike, name: str | None, access: Access | None = None) 
     names = [name] if name else series_names(sources, None)
     if len(names) != 1:
         raise ValueError(f"write {path}:VARIABLE, with one of {', '.join(names)}")
-    return open_dataset(sources, variables=names)[names[0]].squeeze(drop=True).load()
+    series = open_dataset(sources, variables=names)[names[0]].squeeze(drop=True).load()
+    if "station" in series.dims and name == Path(path).stem:  # a table's own name stands for all its columns
+        columns = ", ".join(map(str, series["station"].values[:8]))
+        raise ValueError(f"{path} has no column {name}: write {name}={path}:COLUMN, with one of {columns}")
+    return series
 
 
 def open_fit(source: Source) -> xr.Dataset | None:

@@ -1,6 +1,7 @@
 """The examples of the pages about a changing climate run."""
 
 import glob
+import re
 import shlex
 from pathlib import Path
 
@@ -69,3 +70,14 @@ def test_the_command_reads_a_covariate_by_year(files, covariate):
     assert xr.load_dataset("blame.nc").probability_ratio.values == pytest.approx(
         expected.probability_ratio.values
     )
+
+
+@pytest.mark.parametrize(
+    ("covariate", "message"),
+    [("gmst.csv:gmst", "no column gmst.*raw, smooth"), ("gmst.csv:smooth", "smooth=.*none is called 'gmst'")],
+)
+def test_a_misnamed_covariate_is_named_in_the_error(files, covariate, message):
+    _, gmst = files
+    xr.Dataset({"raw": gmst + 0.1, "smooth": gmst}).to_dataframe().to_csv("gmst.csv")
+    line = f"levels tasmax_all.nc --return-period 10 --covariates {covariate} --at gmst=1 -o levels.nc"
+    assert re.search(message, CliRunner().invoke(main, line.split()).output)

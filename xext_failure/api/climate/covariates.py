@@ -152,7 +152,9 @@ def asked_values(
     names = margin.covariates
     example = f"{argument}={{{', '.join(f'{name!r}: ...' for name in names)}}}"
     if complete and not (isinstance(at, Mapping) and at.keys() == set(names)):
-        raise ValueError(f"the answer depends on the covariates: give each its value, as in {example}")
+        unknown = [name for name in at if name not in names] if isinstance(at, Mapping) else []
+        stray = f", and none is called {unknown[0]!r}" if unknown else ""
+        raise ValueError(f"the answer depends on the covariates: give each its value, as in {example}{stray}")
     if not isinstance(at, Mapping) or at.keys() - set(names):
         raise ValueError(f"{argument}= takes values of the covariates, by their names, as in {example}")
     parameters = {}

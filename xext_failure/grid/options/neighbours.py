@@ -56,7 +56,7 @@ def neighbours_of(options: Mapping[str, Any], record: Record) -> Neighbours | No
     if (positions := cell_positions(grid)) is None:
         raise ValueError(
             "radius= needs to know where the cells are: give the data coordinates of latitude and longitude, "
-            "or x and y with units of 'm' or 'km'"
+            "or x and y with units of 'm' or 'km'. A table takes them as columns, or rows, named lat and lon"
         )
     regions = _labels(options["regions"], record, positions) if "regions" in options else 0
     flat = np.broadcast_to(regions, positions.points.shape[:-1]).ravel()

@@ -43,6 +43,11 @@ def take_apart(table: Table, wanted: Collection[Hashable] | None, dialect: Diale
         and (name in (wanted or ()) or (numbers.are_in(name) and not holds_flags(name)))
     ]
     if not columns:
+        if times is None:
+            raise TableError(
+                f"{table.name} lists stations, and has no dates or values: "
+                "put their positions in the table of values, as columns or rows named lat and lon"
+            )
         raise TableError(f"{table.name} has no column of numbers beside its dates")
     lines = table.cells.index.to_numpy()
 
