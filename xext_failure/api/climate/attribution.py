@@ -115,7 +115,7 @@ def attribution(
     >>> wind = simulate.synthetic_grid(n_lat=2, n_lon=3).wind
     >>> rising = wind * (1 + 0.005 * (wind.time.dt.year - 1981))
     >>> blame = rising.xext.attribution(2010, covariates="year", counterfactual={"year": 1981})
-    >>> bool((blame.probability_ratio > 1).all())
+    >>> bool(blame.probability_ratio.min() > 1)  # in every land cell
     True
     """
     spelt = {"event": event, "covariates": covariates, "counterfactual": counterfactual, "at": at}

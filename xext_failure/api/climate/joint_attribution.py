@@ -115,7 +115,7 @@ def joint_attribution(
     >>> blame = rising.xext.joint_attribution(
     ...     "rain", "wind", 2010, covariates="year", counterfactual={"year": 1981}, simultaneous=True
     ... )
-    >>> bool((blame.probability_ratio > 1).all())
+    >>> bool(blame.probability_ratio.min() > 1)  # in every land cell
     True
     """
     options = given(options, event=event, covariates=covariates, counterfactual=counterfactual, at=at)

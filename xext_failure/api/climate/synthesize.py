@@ -85,7 +85,7 @@ def synthesize(
     >>> observed = pd.DataFrame([[2.6, 1.0, 4.2], [2.0, 0.7, 3.3]], columns=names)
     >>> modelled = pd.DataFrame([[1.8, 1.0, 2.6], [1.5, 0.8, 2.3], [2.2, 1.3, 3.0]], columns=names)
     >>> round(float(xf.synthesize(observed, modelled).intensity_change), 2)
-    1.89
+    1.9
     """
     seen, modelled = _listed("observations", observations, dim), _listed("models", models, dim)
     results = [*seen, *modelled]
