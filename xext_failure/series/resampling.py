@@ -45,6 +45,13 @@ class Replicates(Sample):
         else:
             self._blocks = _draw_stationary(source.count[cell], block_length, draws)
 
+    def deviate(self, turns: Ints | float, tail: float = 1e-4) -> Floats:
+        """A standard normal draw for each replicate and each of `turns`, within the quantiles `tail`.
+
+        `turns` picks other digits of the spare draw, so that each use of it has a draw of its own.
+        """
+        return special.ndtri(np.clip(np.multiply.outer(self.uniform, turns) % 1, tail, 1 - tail))
+
     @cached_property
     def count(self) -> Ints:
         return (self._blocks[..., 1] - self._blocks[..., 0]).sum(axis=1)

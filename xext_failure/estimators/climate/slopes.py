@@ -81,8 +81,7 @@ def refit_trend(
     # Far digits of the spare draw, which the margin and the dependence also use.
     count = covariates.shape[1]
     turns = 7919 * (1 + np.arange(count) + count * variable) ** 2
-    draw = special.ndtri(np.clip(replicates.uniform[:, None] * turns % 1, 1e-4, 1 - 1e-4))
-    return _settle(score, trend, bands, form, draw)
+    return _settle(score, trend, bands, form, replicates.deviate(turns))
 
 
 def keeping_floor(sample: Sample, variable: int, trend: Trend) -> Trend:

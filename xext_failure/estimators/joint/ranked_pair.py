@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
 from xext_failure.estimators.joint import windows
 from xext_failure.estimators.margins import gpd, peaks
@@ -51,10 +50,8 @@ class Pair:
         return borrowed(self.sample, self.parameters, loan_name(self.window))
 
     def deviate(self, turns: int) -> Floats | None:
-        """A standard normal draw for each replicate, from the digits of its spare draw that `turns` picks."""
-        if not isinstance(self.sample, Replicates):
-            return None
-        return special.ndtri(np.clip(self.sample.uniform * turns % 1, 1e-4, 1 - 1e-4))
+        """`Replicates.deviate`, or None for the record itself."""
+        return self.sample.deviate(turns) if isinstance(self.sample, Replicates) else None
 
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)

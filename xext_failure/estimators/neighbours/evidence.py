@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
@@ -116,6 +115,6 @@ def borrowed(sample: Sample, parameters: Mapping[str, Floats], name: str) -> Bor
         influence, values = parameters[f"{name}_influence"], recorded.copy()
         values[:, 0] += (influence * sample.extra_years).sum(axis=1)
         # No resampling shows how far the cell truly is from its neighbours, so each replicate draws that.
-        uniform = sample.uniform * (2**10 + zlib.crc32(name.encode()) % 2**20) % 1
-        values[:, 0] += loan[:, UNLIKENESS] * special.ndtri(np.clip(uniform, 1e-6, 1 - 1e-6))
+        turns = 2**10 + zlib.crc32(name.encode()) % 2**20
+        values[:, 0] += loan[:, UNLIKENESS] * sample.deviate(turns, tail=1e-6)
     return Borrowed(loan[:, WEIGHT], values, recorded, loan[:, VARIANCE], loan[:, GAIN])

@@ -1,7 +1,6 @@
 """The fit in two steps, between which evidence on the shape may be borrowed from other cells."""
 
 import numpy as np
-from scipy import special
 
 from xext_failure.estimators.margins.method import Fit, Threshold
 from xext_failure.estimators.margins.methods.auto import curve, spacings
@@ -65,7 +64,7 @@ def conclude(sample: Sample, variable: int, found: Spacings, unknown_drift: Floa
     if isinstance(sample, Replicates):
         # Resampling shows neither the error of the prior nor that of the curve, so each replicate draws them.
         spread = np.sqrt(np.minimum((variance / _PRIOR_ERROR) ** 2, variance) + unseen)
-        xi += spread * special.ndtri(np.clip(sample.uniform * 1024.0**variable % 1, 1e-4, 1 - 1e-4))
+        xi += spread * sample.deviate(1024.0**variable)
         steps = found.n_clusters  # nothing reads a replicate's, and counting would cost more than its fit
     else:
         steps = _steps_above(sample, variable, found.threshold)
