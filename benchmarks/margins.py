@@ -14,6 +14,7 @@ import numpy as np
 import worlds
 import xarray as xr
 from numpy.typing import NDArray
+from process_cost import header, row
 from scipy import signal, special, stats
 
 import xext_failure as xf
@@ -92,16 +93,6 @@ HELD_OUT_RECORDS = {
 }
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def _head(*names: str) -> None:
-    print()
-    _row(*names)
-    _row(*["---"] * len(names))
-
-
 def _rival(per_year: float) -> str:
     return "decluster" if per_year > 12 else "gev_lmoments"
 
@@ -109,7 +100,7 @@ def _rival(per_year: float) -> str:
 def fields(_: Path, maps: int = 3) -> None:
     """The mean absolute error and the bias of the 100-year level, on 40 years."""
     for title, names in ("Tuned field", TUNED_WORLDS), ("Held-out field", HELD_OUT_WORLDS):
-        _head(title, "Error", "Error of `decluster`", "Ratio", "Bias", "Bias of `decluster`")
+        header(title, "Error", "Error of `decluster`", "Ratio", "Bias", "Bias of `decluster`")
         scores = {}
         for name in names:
             world = worlds.WORLDS[name]
@@ -120,11 +111,11 @@ def fields(_: Path, maps: int = 3) -> None:
                 own, old = (worlds.level_error(world, variable, one.return_level.values) for one in levels)
                 scores[f"{name}, {curve}"] = np.abs(own).mean(), np.abs(old).mean(), own.mean(), old.mean()
         for name, (own, old, *biases) in (scores | {"**Mean**": np.mean([*scores.values()], axis=0)}).items():
-            _row(name, *(f"{one:.2f}" for one in (own, old, own / old)), *(f"{one:+.2f}" for one in biases))
+            row(name, *(f"{one:.2f}" for one in (own, old, own / old)), *(f"{one:+.2f}" for one in biases))
 
 
 def tails(_: Path) -> None:
-    _head(
+    header(
         "Tail", "Tuned", "Median over truth", "Error", "Rival's error", "`percentile`", "`profile`", "`delta`"
     )
     for seed, (name, tail) in enumerate(TAILS.items()):
@@ -140,7 +131,7 @@ def tails(_: Path) -> None:
         found = level(ci="percentile", bootstrap="years", n_boot=100), level(ci="profile"), level(ci="delta")
         covered = [((one.return_level_lower <= truth) & (truth <= one.return_level_upper)) for one in found]
         shares = [f"{float(one.mean()):.2f}" for one in covered]
-        _row(name, "yes" if tail.tuned else "no", f"{float(own.median()) / truth:.2f}", *errors, *shares)
+        row(name, "yes" if tail.tuned else "no", f"{float(own.median()) / truth:.2f}", *errors, *shares)
 
 
 def _halves(data: xr.DataArray) -> tuple[Floats, Floats]:
@@ -179,10 +170,10 @@ def real(folder: Path) -> None:
     every = []
 
     def show(name: str, score: Any) -> None:
-        _row(name, *(f"{one:.1%}" for one in score[:3]), f"{score[3]:.2f}")
+        row(name, *(f"{one:.1%}" for one in score[:3]), f"{score[3]:.2f}")
 
     for title, records in ("Tuned record", TUNED_RECORDS), ("Held-out record", HELD_OUT_RECORDS):
-        _head(title, "`auto`", "`predictive=True`", "Rival", "Loss over the rival's")
+        header(title, "`auto`", "`predictive=True`", "Rival", "Loss over the rival's")
         for name, (path, variable, sign) in records.items():
             every.append(_unseen_years(sign * xr.load_dataset(folder / path)[variable]))
             show(name, every[-1])
@@ -191,7 +182,7 @@ def real(folder: Path) -> None:
 
 
 def cautions(_: Path) -> None:
-    _head("Check", "Share of cells")
+    header("Check", "Share of cells")
     world = worlds.WORLDS["warming"]
     for name, one in ("warming", world), ("steady", world._replace(warming=(0.0, 0.0))):
         data = worlds.sample(one, 60, seed=100)
@@ -199,14 +190,14 @@ def cautions(_: Path) -> None:
         found["pair"] = data.xext.failure_probability("x", "y", return_period=(10, 10))
         for call, result in found.items():
             flagged = result.status & xf.Status.nonstationary != 0
-            _row(f"`nonstationary`, {name} {call}", f"{float(flagged.mean()):.1%}")
+            row(f"`nonstationary`, {name} {call}", f"{float(flagged.mean()):.1%}")
     noise = np.random.default_rng(100).standard_normal((300, 50 * 365))
     heat = 3 * signal.lfilter([0.6], [1, -0.8], noise) + 10 * np.cos(np.arange(50 * 365) * 2 * np.pi / 365)
     past, coming = xr.DataArray(heat[:, : 40 * 365], dims=("cell", "time")), heat[:, 40 * 365 :].max(axis=1)
     for method in ("auto", "decluster"):
         period = past.xext.return_period(xr.DataArray(coming, dims="cell"), method=method, obs_per_year=365)
         impossible = np.isinf(period.return_period[coming > past.max("time")])
-        _row(f"New heat records that `{method}` calls impossible", f"{float(impossible.mean()):.1%}")
+        row(f"New heat records that `{method}` calls impossible", f"{float(impossible.mean()):.1%}")
     for xi in (-0.25, 0.0, 0.25):
         maxima = xr.DataArray(
             stats.genextreme.rvs(-xi, size=(400, 20), random_state=100), dims=("cell", "time")
@@ -214,7 +205,7 @@ def cautions(_: Path) -> None:
         limits = maxima.xext.return_level(100, method="gev_lmoments", ci="percentile", obs_per_year=1)
         truth = stats.genextreme.isf(0.01, -xi)
         covered = (limits.return_level_lower <= truth) & (truth <= limits.return_level_upper)
-        _row(f"`gev_lmoments` interval covers, 20 years, ξ = {xi:g}", f"{float(covered.mean()):.1%}")
+        row(f"`gev_lmoments` interval covers, 20 years, ξ = {xi:g}", f"{float(covered.mean()):.1%}")
 
 
 def main() -> None:

@@ -1,22 +1,19 @@
 """The examples of the README, the manual and the docstrings run, and the manual names the whole interface."""
 
 import doctest
-import glob
 import inspect
 import pkgutil
 import re
-import shlex
 from importlib import import_module
 from pathlib import Path
 
 import matplotlib as mpl
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
 import xext_failure as xf
+from tests.cli.tools import run_command
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
-from xext_failure.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = "index results status windows-seasons curves backtest saved-fits intervals pictures methods/joint"
@@ -61,9 +58,7 @@ def test_the_python_examples_run(files, page):
 
 def test_the_readme_command_runs(files):
     (line,) = [block for block in blocks("README.md", "sh") if block.startswith("xext-failure")]
-    words = [found for word in shlex.split(line)[1:] for found in (glob.glob(word) or [word])]
-    result = CliRunner().invoke(main, words)
-    assert result.exit_code == 0, result.output
+    run_command(line)
     assert xr.load_dataset("risk.nc").joint_return_period.min() >= 10
     assert Path("risk.png").exists()
 

@@ -1,7 +1,6 @@
 """The tutorial and the recipes work as they are written."""
 
 import re
-import shlex
 from pathlib import Path
 
 import matplotlib as mpl
@@ -9,11 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
 import xext_failure as xf
+from tests.cli.tools import run_command
 from tests.test_docs import ROOT, blocks
-from xext_failure.cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -24,17 +22,12 @@ def empty_folder(tmp_path, monkeypatch):
     pytest.importorskip("matplotlib.pyplot").close("all")
 
 
-def command(text):
-    result = CliRunner().invoke(main, [*shlex.split(text.replace("\\\n", ""))[1:], "--workers", "1"])
-    assert result.exit_code == 0, result.output
-
-
 def follow(recipe):
     """Run the recipe whose heading starts so, and return the names that it defines."""
     page, names = (ROOT / "docs/recipes.md").read_text(encoding="utf-8"), {"__name__": "__main__"}
     (section,) = [part for part in page.split("\n## ") if part.startswith(recipe)]
     for language, code in re.findall(r"^```(sh|python)\n(.*?)^```", section, re.M | re.S):
-        command(code) if language == "sh" else exec(code, names)
+        run_command(code, "--workers", "1") if language == "sh" else exec(code, names)
     return names
 
 
@@ -54,7 +47,7 @@ def test_the_tutorial_prints_what_it_shows(shared, capsys):
     exec("".join(blocks("docs/tutorial.md", "python")), names)
     assert capsys.readouterr().out == "".join(blocks("docs/tutorial.md", "text"))
 
-    command(*blocks("docs/tutorial.md", "sh"))
+    run_command(*blocks("docs/tutorial.md", "sh"), "--workers", "1")
     found = xr.load_dataset("storms.nc").joint_return_period
     np.testing.assert_allclose(found, names["risk"].joint_return_period, rtol=0.02)
 

@@ -1,25 +1,17 @@
 """Whole studies in one command, against the same steps in plain xarray."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from click.testing import CliRunner
 
-from xext_failure.cli import main
+from tests.cli.tools import run_command
 
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        result = CliRunner().invoke(main, [*shlex.split(line), "--workers", "1"])
-        assert result.exit_code == 0, result.output
-
-    return run
+    return lambda line: run_command(line, "--workers", "1")
 
 
 def test_hourly_files_to_the_joint_risk_of_daily_rain_and_peak_wind(command, tmp_path):

@@ -1,8 +1,6 @@
 """The examples of the pages about a changing climate run."""
 
-import glob
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -10,6 +8,7 @@ import xarray as xr
 from click.testing import CliRunner
 
 from tests.api.climate.tools import GMST, weather
+from tests.cli.tools import run_command
 from tests.test_docs import blocks
 from xext_failure.cli import main
 
@@ -48,14 +47,8 @@ def test_the_python_examples_run(files, page):
     assert all(one[next(iter(one.data_vars))].notnull().all() for one in results)
 
 
-def run(line):
-    words = [found for word in shlex.split(line)[1:] for found in (glob.glob(word) or [word])]
-    result = CliRunner().invoke(main, words)
-    assert result.exit_code == 0, result.output
-
-
 def test_the_command_gives_levels_at_each_warming(files):
-    run(*blocks("docs/climate-change.md", "sh"))
+    run_command(*blocks("docs/climate-change.md", "sh"))
     assert (xr.load_dataset("levels.nc").return_level.diff("at_gmst") > 0).all()
 
 
@@ -65,7 +58,7 @@ def test_the_command_reads_a_covariate_by_year(files, covariate):
     gmst.to_netcdf("gmst.nc")
     xr.Dataset({"raw": gmst.where(gmst > 0.5), "smooth": gmst}).to_dataframe().to_csv("other.csv")
     (line,) = blocks("docs/attribution.md", "sh")
-    run(line.replace("gmst.csv:gmst", covariate).replace("--ci percentile", ""))
+    run_command(line.replace("gmst.csv:gmst", covariate).replace("--ci percentile", ""))
     expected = data.tasmax.xext.attribution(2021, covariates=gmst, counterfactual={"gmst": 0})
     assert xr.load_dataset("blame.nc").probability_ratio.values == pytest.approx(
         expected.probability_ratio.values
