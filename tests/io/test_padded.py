@@ -32,7 +32,7 @@ def test_different_steps_give_no_number(fine, coarse):
 
 def test_a_record_that_starts_late_is_not_mistaken_for_that():
     clean = weather().isel(time=slice(400, None))
-    assert_same(joint(xr.merge([clean.x, weather().y], join="outer")), joint(clean), rtol=1e-14)
+    assert_same(joint(xr.merge([clean.x, weather().y], join="outer")), joint(clean))
 
 
 @pytest.mark.parametrize("analysis", [joint, levels])

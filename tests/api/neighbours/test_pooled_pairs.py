@@ -98,7 +98,7 @@ def test_a_change_has_intervals_with_the_same_bits_in_chunks():
 
 def test_the_interval_of_no_change_holds_1():
     options = {"joint_return_period": 10, "ci": "percentile", "n_boot": 60, **POOLED}
-    periods = [(pair(side=3, seed=seed), pair(side=3, seed=10 + seed)) for seed in range(4)]
+    periods = [(pair(side=3, seed=seed), pair(side=3, seed=10 + seed)) for seed in range(6)]
     found = [now.xext.failure_change(then, "a", "b", **options) for now, then in periods]
     assert (
         np.mean([(one.frequency_ratio_lower < 1) & (one.frequency_ratio_upper > 1) for one in found]) >= 0.9
