@@ -117,8 +117,9 @@ def test_the_network_is_a_product_of_matrices_read_both_ways():
         median = (np.maximum(state, 0) @ last[:-1] + last[-1])[:, : len(patterns) - 1]
         return (median @ patterns[:-1] + patterns[-1]).reshape(2, 26, 26)
 
-    expected = network.from_score((scores(counts) + scores(counts.swapped()).transpose(0, 2, 1)) / 2)
-    assert_allclose(network.posterior(counts)[:, 1:, 1:], expected, rtol=1e-4)
+    both, (i, j) = (scores(counts) + scores(counts.swapped()).transpose(0, 2, 1)) / 2, np.mgrid[:27, :27]
+    under_bound = np.pad(np.clip(np.exp(both) - 0.25, 0, 8), ((0, 0), (1, 0), (1, 0))) * np.minimum(i, j)
+    assert_allclose(network.posterior(counts), -np.log(2) * (np.maximum(i, j) + under_bound), rtol=1e-4)
 
 
 @pytest.mark.parametrize("wrong_by", [0.1, 10])

@@ -67,5 +67,5 @@ def test_the_rehearsal_of_a_joint_map_reaches_its_last_kernel(tmp_path):
     names = subprocess.check_output(
         [sys.executable, "-c", FIRST_JOINT_MAP], env=environment, text=True
     ).split()
-    assert {"load", "keep_valid", "rank", "anchor", "_yearly_extremes"} <= set(names)
-    assert "_draw_stationary" not in names
+    assert {"load", "_survey", "_rank", "_multiply", "_anchor", "_correct", "_events"} <= set(names)
+    assert not {"_draw_stationary", "_close_gaps", "_blank"} & set(names)

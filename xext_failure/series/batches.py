@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xext_failure.series.gaps import keep_valid
 from xext_failure.series.intervals import Interval, Quantity
-from xext_failure.series.loading import Calendar, Steps, keep_valid, load
+from xext_failure.series.loading import Calendar, Steps, load
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample, Workspace
 from xext_failure.series.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE, NO_DATA
 
 Arrays = dict[str, NDArray[Any]]
 _BATCH_VALUES = 480_000
+_ONLY_TAILS = 4  # so many times more cells fit in a batch that ranks only their tails
 _WITHOUT_STEPS = 7  # so many times more replicates fit in a batch if they are only weights on years
 _TOLERATED_FAILURES = 0.05
 
@@ -118,9 +120,8 @@ def samples(
 ) -> Iterator[tuple[slice, Sample]]:
     """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
     workspace, length = Workspace(), calendar.slot.size
-    most = _batch_size(length) * (
-        2 if depth < 0.5 else 1
-    )  # who ranks only the tail needs little else per step
+    most = _batch_size(length) * (_ONLY_TAILS if depth < 0.5 else 1)
+    holds_axis = np.zeros(most, bool)
     for batch in (slice(start, min(start + most, cells)) for start in range(0, cells, most)):
         size = batch.stop - batch.start
         values = workspace.array("values", (len(signs), size, length))
@@ -136,7 +137,7 @@ def samples(
             np.empty((size, calendar.month_edges.size // 12), np.int64),
             np.empty(size),
         )
-        keep_valid(values, np.array(signs, float), calendar, steps, status)
+        keep_valid(values, np.array(signs, float), calendar, steps, holds_axis[:size], status)
         yield batch, Sample(values, steps, status, depth, window, workspace)
 
 

@@ -1,6 +1,7 @@
 """The one place that sets how kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,17 +19,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Dispatcher: Any = registry.CPUDispatcher  # whose private parts have no annotations
 _FLAGS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+_ALLOCATORS = {"empty", "empty_like", "zeros", "full", "ones"}
+
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls: serial, without the GIL, cached on disk."""
-    compiled = _Kernel(function, {}, dict(_FLAGS), KernelCompiler)
+    """Compile a function that Python calls: serial, without the GIL, cached on disk.
+
+    One that makes no arrays counts no references to them, so it is quicker to compile and to run.
+    """
+    allocates = not _ALLOCATORS.isdisjoint(function.__code__.co_names)
+    compiled = _Kernel(function, {}, _FLAGS | {"_nrt": allocates}, KernelCompiler)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call. Leaving out its Python wrapper saves compile time."""
-    return cast(Function, _Helper(function, {}, _FLAGS | {"no_cpython_wrapper": True}, HelperCompiler))
+    """Compile a function that only kernels call. It borrows its arrays, and may make or return none."""
+    flags = _FLAGS | {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, _Helper(function, {}, flags, HelperCompiler))
 
 
 class _Kernel(Dispatcher):
@@ -38,8 +46,14 @@ class _Kernel(Dispatcher):
     def _compile_for_args(self, *args: Any) -> Any:
         """numba calls this for types that are new to this process, and then calls what it returns."""
         if together.meet(self, tuple(map(self.typeof_pyval, args))):
-            return self.py_func
+            return self._rehearse
         return super()._compile_for_args(*args)
+
+    def _rehearse(self, *args: Any) -> Any:
+        with suppress(
+            NotImplementedError
+        ):  # Python cannot run an intrinsic, and no rehearsal needs its result
+            return self.py_func(*args)
 
 
 class _Helper(Dispatcher):

@@ -1,4 +1,7 @@
-"""Lists the steps at which a series is extreme, comparing a word of them at a time."""
+"""Lists the steps at which a series is extreme, comparing a word of them at a time.
+
+Each function writes the steps into `rows`, in time order, and returns their number.
+"""
 
 import numpy as np
 
@@ -9,7 +12,7 @@ SPARE = 8  # the elements that `rows` needs beyond one for each step
 
 
 @helper
-def _append(mask: np.uint64, start: int, rows: Ints, found: np.uint64) -> np.uint64:
+def append_rows(mask: np.uint64, start: int, rows: Ints, found: np.uint64) -> np.uint64:
     end = found + count_bits(mask)
     while True:  # writing `SPARE` rows, whatever is needed, avoids an unpredictable branch
         for i in range(np.uint64(SPARE)):
@@ -21,38 +24,38 @@ def _append(mask: np.uint64, start: int, rows: Ints, found: np.uint64) -> np.uin
 
 
 @helper
-def rows_reaching(x: Floats, level: float, rows: Ints) -> Ints:
-    """The steps whose value is at least `level`, in time order."""
+def list_reaching(x: Floats, level: float, rows: Ints) -> np.int64:
+    """The steps whose value is at least `level`."""
     found, whole = np.uint64(0), x.size - x.size % WORD
     for start in range(0, whole, WORD):
-        found = _append(extreme_mask(x, start, level), start, rows, found)
+        found = append_rows(extreme_mask(x, start, level), start, rows, found)
     for row in range(whole, x.size):
         rows[found] = row
         found += np.uint64(x[row] >= level)
-    return rows[: np.int64(found)]
+    return np.int64(found)
 
 
 @helper
-def rows_in_both_tops(first: Ints, k1: int, second: Ints, k2: int, rows: Ints) -> Ints:
-    """The steps whose places are under k1 in one series and under k2 in the other, in time order."""
+def list_both_tops(first: Ints, k1: int, second: Ints, k2: int, rows: Ints) -> np.int64:
+    """The steps whose places are under k1 in one series and under k2 in the other."""
     found, whole = np.uint64(0), first.size - first.size % WORD
     for start in range(0, whole, WORD):
         mask = extreme_mask(first, start, np.uint32(k1)) & extreme_mask(second, start, np.uint32(k2))
         if mask:
-            found = _append(mask, start, rows, found)
+            found = append_rows(mask, start, rows, found)
     for row in range(whole, first.size):
         rows[found] = row
         found += np.uint64((first[row] < k1) & (second[row] < k2))
-    return rows[: np.int64(found)]
+    return np.int64(found)
 
 
 @helper
-def rows_in_top(place: Ints, k: int, rows: Ints) -> Ints:
-    """The steps that hold the k greatest values, in time order."""
+def list_top(place: Ints, k: int, rows: Ints) -> np.int64:
+    """The steps that hold the k greatest values."""
     found, whole = np.uint64(0), place.size - place.size % WORD
     for start in range(0, whole, WORD):
-        found = _append(extreme_mask(place, start, np.uint32(k)), start, rows, found)
+        found = append_rows(extreme_mask(place, start, np.uint32(k)), start, rows, found)
     for row in range(whole, place.size):
         rows[found] = row
         found += np.uint64(place[row] < k)
-    return rows[: np.int64(found)]
+    return np.int64(found)

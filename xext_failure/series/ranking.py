@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xext_failure.series.compile import Floats, Ints, Singles, helper, kernel
-from xext_failure.series.gathering import SPARE, rows_reaching
+from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.compiling.primitives import local
+from xext_failure.series.counting import scatter, sorted_positions
+from xext_failure.series.gathering import SPARE, list_reaching
 from xext_failure.series.status import FAILURES
+from xext_failure.series.vectors import float_bits
 
 _PROBES = 512
 _DIGIT = 11  # bits in each of the two radix passes
@@ -25,24 +28,28 @@ class Ranked(NamedTuple):
 
 
 @helper
+def _move_up(values: Floats, start: int, end: int, level: float) -> np.int64:
+    """Bring those above a level to the front of a range, without a branch. Returns where they end."""
+    front = np.uint64(start)
+    for i in range(np.uint64(start), np.uint64(end)):
+        value = values[i]
+        values[i], values[front] = values[front], value
+        front += np.uint64(value > level)
+    return np.int64(front)
+
+
+@helper
 def select(values: Floats, k: int) -> float:
-    """The value that k others precede in falling order (Hoare's selection). Reorders `values`."""
-    low, high = 0, values.size - 1
-    while low < high:
-        pivot, i, j = values[k], low, high
-        while i <= j:
-            while values[i] > pivot:
-                i += 1
-            while values[j] < pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < k:
-            low = i
-        if k < i:
-            high = j
-    return values[k]
+    """The value that k others precede in falling order, by Hoare's selection. Reorders `values`."""
+    low, high, pivot = np.int64(0), values.size, np.nan
+    while low <= k:
+        pivot = values[k]
+        above = _move_up(values, low, high, pivot)
+        if k < above:
+            high = above
+        else:
+            low = max(_move_up(values, above, high, np.nextafter(pivot, -np.inf)), above + 1)
+    return pivot
 
 
 @helper
@@ -68,11 +75,12 @@ def tie_group(top: Floats, depth: int, n: int, position: int) -> tuple[int, int]
 
 
 @helper
-def _cut(x: Floats, share: float, probes: Floats) -> float:
+def _cut(x: Floats, share: float) -> float:
     """A value that at least `share` of the series very likely reaches, from evenly scattered probes."""
     position = int(_PROBES * share + 3 * np.sqrt(_PROBES * share * (1 - share))) + 2
     if x.size < 4 * _PROBES or position > 0.8 * _PROBES:
         return -np.inf
+    probes = local(_PROBES, np.float64)
     for i in range(_PROBES):
         # The golden ratio keeps the probes out of step with any cycle.
         probes[i] = x[(i * 2654435769 & _ROW) * x.size >> 32]
@@ -80,23 +88,11 @@ def _cut(x: Floats, share: float, probes: Floats) -> float:
 
 
 @helper
-def _radix_pass(source: Ints, target: Ints, offsets: Ints, shift: int) -> None:
-    total = 0
-    for bucket in range(_BUCKETS):
-        offsets[bucket], total = total, total + offsets[bucket]
-    for i in range(source.size):
-        key = source[i]
-        bucket = key >> shift & _BUCKETS - 1
-        to = offsets[bucket]
-        target[to], offsets[bucket] = key, to + 1
-
-
-@helper
 def _insertion_pass(top: Floats, rows: Ints, gap: int, budget: int) -> bool:
-    for i in range(gap, top.size):
-        value = top[i]
-        if top[i - gap] < value:
-            row, j = rows[i], i
+    earlier, later = top[: top.size - gap], top[gap:]
+    for start in range(later.size):
+        if earlier[start] < later[start]:
+            value, row, j = later[start], rows[start + gap], start + gap
             while j >= gap and top[j - gap] < value:
                 top[j], rows[j] = top[j - gap], rows[j - gap]
                 j -= gap
@@ -108,64 +104,66 @@ def _insertion_pass(top: Floats, rows: Ints, gap: int, budget: int) -> bool:
 
 
 @helper
-def _sort(x: Floats, rows: Ints, top: Floats, spare: Ints, scaled: Singles, offsets: Ints) -> None:
-    """Order `rows` by falling x: a radix sort on 22 bits of each value, then insertion for what is left."""
-    k = rows.size
-    low, high = np.inf, -np.inf
+def _radix_sort(x: Floats, rows: Ints, top: Floats, room: Ints) -> None:
+    """Order `rows` nearly by falling x, and put their values in `top`: by 22 bits of each, in two passes."""
+    k, low, high = rows.size, np.inf, -np.inf
     for i in range(k):
-        value = top[i] = x[rows[i] & _ROW]
-        low = value if value < low else low
-        high = value if value > high else high
-    if high == low:
-        return
-    scale = 1 / (high - low)
+        value = top[i] = x[rows[i]]
+        low, high = min(low, value), max(high, value)
+    scale, tally = 1 / (high - low) if high > low else 0.0, local(_BUCKETS, np.uint32)
+    lower, upper, positions, half_sorted = room[0, :k], room[1, :k], room[2, :k], room[3, :k]
     for i in range(k):
-        scaled[i] = min((top[i] - low) * scale + 2.0**-31, 1.0)
-    bits = scaled.view(np.uint32)
+        key = np.uint32(_ONE - float_bits(np.float32(min((top[i] - low) * scale + 2.0**-31, 1.0)))) >> 6
+        lower[i], upper[i] = key & _BUCKETS - 1, key >> _DIGIT & _BUCKETS - 1
+    sorted_positions(lower, tally, positions)
+    scatter(rows, positions, half_sorted)
+    scatter(upper, positions, lower)
+    sorted_positions(lower, tally, positions)
+    scatter(half_sorted, positions, rows)
     for i in range(k):
-        rows[i] |= (_ONE - np.int64(bits[i])) >> 6 << 32
-    offsets[:] = 0
-    for i in range(k):
-        key = rows[i] >> 32
-        offsets[0, key & _BUCKETS - 1] += 1
-        offsets[1, key >> _DIGIT & _BUCKETS - 1] += 1
-    for digit in range(2):
-        _radix_pass(spare if digit else rows, rows if digit else spare, offsets[digit], 32 + digit * _DIGIT)
-    for i in range(k):
-        top[i] = x[rows[i] & _ROW]
-    gap = min(k, 1)  # numba would compile the pass once more for a constant
-    if not _insertion_pass(top, rows, gap, 8 * k):  # outliers squeezed the keys: finish as a Shell sort
-        gap = k
-        while gap > 1:
-            gap = max(gap * 4 // 9, 1)
-            _insertion_pass(top, rows, gap, k * k)
+        top[i] = x[rows[i]]
+
+
+def rank(values: Floats, share: float, status: Ints, ranked: Ranked) -> None:
+    """Rank at least the top `share` of each series."""
+    _rank(values, share, status, *ranked, np.empty((5, values.shape[1] + SPARE), np.uint32))
 
 
 @kernel
-def rank(values: Floats, share: float, status: Ints, ranked: Ranked) -> None:
-    """Rank at least the top `share` of each series."""
-    length = values.shape[1]
-    rows, spare = np.empty(length + SPARE, np.int64), np.empty(length, np.int64)
-    scaled, probes = np.empty(length, np.float32), np.empty(_PROBES)
-    offsets = np.empty((2, _BUCKETS), np.uint32)
-    for cell in range(values.shape[0]):
-        ranked.depth[cell] = 0
+def _rank(
+    values: Floats,
+    share: float,
+    status: Ints,
+    places: Ints,
+    tops: Floats,
+    depth: Ints,
+    count: Ints,
+    room: Ints,
+) -> None:
+    for cell in range(status.size):
+        depth[cell] = 0
         if status[cell] & FAILURES:
             continue
-        n = ranked.count[cell]
-        x, top, place = values[cell, :n], ranked.top[cell], ranked.place[cell]
-        k = rows_reaching(x, _cut(x, share, probes), rows).size
+        n, place = count[cell], places[cell]
+        x = values[cell, :n]
+        k = list_reaching(x, _cut(x, share), room[4])
         if k < min(share * n + 2, n):
-            k = rows_reaching(x, -np.inf, rows).size
-        _sort(x, rows[:k], top[:k], spare[:k], scaled, offsets)
-        ranked.depth[cell] = k
+            k = list_reaching(x, -np.inf, room[4])
+        rows, top, depth[cell] = room[4, :k], tops[cell, :k], k
+        _radix_sort(x, rows, top, room)
+        gap = min(k, 1)  # numba would compile the pass once more for a constant
+        if not _insertion_pass(top, rows, gap, 8 * k):  # outliers squeezed the keys: finish as a Shell sort
+            gap = k
+            while gap > 1:
+                gap = max(gap * 4 // 9, 1)
+                _insertion_pass(top, rows, gap, k * k)
         for row in range(n):
             place[row] = k
         greater, previous = 0, np.inf
         for i in range(k):
             greater = i if top[i] != previous else greater
             previous = top[i]
-            place[rows[i] & _ROW] = greater
+            place[rows[i]] = greater
 
 
 @helper
@@ -213,13 +211,16 @@ def quantile(ranked: Ranked, order: Floats) -> Floats:
     return result
 
 
-@kernel
 def exceedances(ranked: Ranked, level: Floats) -> Ints:
     """How many values of each series exceed its level."""
-    result = np.zeros(level.size, np.int64)
+    _count_each(ranked.top, ranked.depth, level, counts := np.empty(level.size, np.int64))
+    return counts
+
+
+@kernel
+def _count_each(top: Floats, depth: Ints, level: Floats, counts: Ints) -> None:
     for cell in range(level.size):
-        result[cell] = count_above(ranked.top[cell], ranked.depth[cell], level[cell])
-    return result
+        counts[cell] = count_above(top[cell], depth[cell], level[cell])
 
 
 @kernel

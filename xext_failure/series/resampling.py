@@ -115,6 +115,11 @@ class Replicates(Sample):
             made[key] = make()
         return made[key]
 
+    def kept_by_source(self, key: Hashable) -> dict[str, Floats]:
+        """The original series' row of what its batch has kept, if anything."""
+        kept = self._source.kept.get(key, {})
+        return {name: values[self._cell : self._cell + 1] for name, values in kept.items()}
+
     def original(self) -> Sample:
         """The series that was resampled, as a batch of one with a clean status."""
         return _OneSeries(self._source, self._cell)
@@ -140,7 +145,7 @@ class Replicates(Sample):
         if self._drawn is None:
             return super()._rank_years(variable)
         own = self.once(("year ranks", variable), lambda: self.original().year_ranks(variable))
-        room = self.workspace.array((variable, "above"), (self.size, own.source.depth[0] + 1), np.int32)
+        room = self.workspace.array((variable, "above"), (own.source.depth[0] + 1, self.size), np.int32)
         return own.redrawn(self._drawn, self._times_drawn, room)
 
 

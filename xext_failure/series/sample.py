@@ -1,7 +1,7 @@
 """A batch of cells, or of one cell's bootstrap replicates, in the form that every estimator takes."""
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -75,6 +75,7 @@ class Sample(StatusOnly):
         self.depth = depth  # the share of each series that `ranked` covers, at least
         self.window = window  # steps before and after x in which y counts as joint
         self.workspace = workspace
+        self.kept: dict[Hashable, Mapping[str, NDArray[Any]]] = {}  # results that its replicates need too
         self._values, self._steps = values, steps
         self._ranked: dict[int, Ranked] = {}
         self._year_ranks: dict[int, YearRanks] = {}

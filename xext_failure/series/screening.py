@@ -1,12 +1,13 @@
-"""Finds what is not weather in one series: fills that its file did not declare, and running totals."""
+"""Finds what is not weather in a series: fills that its file did not declare, and running totals."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from xext_failure.series.compile import Floats, Ints, helper
-from xext_failure.series.status import INVALID_VALUES, SUSPECT_VALUES
-from xext_failure.series.vectors import WORD, word_extent
+from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.status import CONSTANT, INVALID_VALUES, NO_DATA, RUNNING_TOTAL, SUSPECT_VALUES
+from xext_failure.series.vectors import WORD, count_bits, extreme_mask, word_extent
 
 _HUGE = 1e29  # 1e30, 9e33, 9.97e36 and their like
 _INTEGER_LIMITS = (32767.0, 32768.0, 65535.0, 2.0**31)
@@ -23,16 +24,69 @@ _PACKING_NOISE = 1e-3  # of a series' range
 _ENOUGH_FALLS, _ENOUGH_CHANGES = 48, 20
 
 
+def screen(values: Floats, signs: Floats, status: Ints) -> tuple[Ints, Floats]:
+    """Blank the fills of (variable, batch, time) values. Returns at least how many steps each cell lacks,
+    which is 0 only if it is complete, and the range of each series."""
+    missing = np.where(status & NO_DATA, values.shape[2], 0)
+    spreads, is_doubtful = np.zeros(values.shape[:2]), np.zeros(values.shape[:2], bool)
+    _survey(values, missing, spreads, is_doubtful)
+    if (is_doubtful := is_doubtful & (missing < values.shape[2])).any():
+        _blank(values, signs, is_doubtful, missing, spreads, status)
+    return missing, spreads
+
+
+@kernel
+def _survey(values: Floats, missing: Ints, spreads: Floats, is_doubtful: NDArray[np.bool_]) -> None:
+    for cell in range(missing.size):
+        for v in range(len(values) if missing[cell] == 0 else 0):
+            low, high, near_low, near_high, absent = _extent(values[v, cell])
+            missing[cell], spreads[v, cell] = max(missing[cell], absent), high - low
+            is_doubtful[v, cell] = _is_doubtful(high, near_high, low) or _is_doubtful(low, near_low, high)
+
+
+@kernel
+def _blank(
+    values: Floats,
+    signs: Floats,
+    is_doubtful: NDArray[np.bool_],
+    missing: Ints,
+    spreads: Floats,
+    status: Ints,
+) -> None:
+    for cell in range(missing.size):
+        for v in range(len(values)):
+            if is_doubtful[v, cell]:
+                found, spreads[v, cell] = blank_fills(values[v, cell], signs[v] or 1.0)
+                status[cell] |= found if signs[v] else found & INVALID_VALUES
+                missing[cell] = max(missing[cell], 1 if found & INVALID_VALUES else 0)
+
+
+@kernel
+def flag_constants_and_totals(
+    values: Floats, slot: Ints, count: Ints, may_be_total: NDArray[np.bool_], spreads: Floats, status: Ints
+) -> None:
+    for cell in range(count.size):
+        for v in range(len(values) if count[cell] else 0):
+            x, i = values[v, cell, : count[cell]], 1
+            while i < x.size and x[i] == x[0]:
+                i += 1
+            if i == x.size:
+                status[cell] |= CONSTANT
+            elif may_be_total[v] and is_running_total(x, slot[cell], spreads[v, cell]):
+                status[cell] |= RUNNING_TOTAL
+
+
 @helper
-def _extent(x: Floats) -> tuple[float, float, float, float]:
-    """The least and greatest value that is not NaN, and for each another value that lies near it.
+def _extent(x: Floats) -> tuple[float, float, float, float, int]:
+    """The least and greatest value, for each another value that lies near it, and the number of NaN.
 
     The near ones are ends of the words, which cost nothing more. Closer values may exist.
     """
     low, high, near_low, near_high = np.inf, -np.inf, np.inf, -np.inf
-    row, whole = 0, x.size - x.size % WORD
+    row, whole, absent = 0, x.size - x.size % WORD, x.size
     while row < x.size:
         ends = word_extent(x, row) if row < whole else (x[row], x[row])
+        absent -= np.int64(count_bits(extreme_mask(x, row, -np.inf))) if row < whole else x[row] == x[row]
         row += WORD if row < whole else 1
         if ends[0] <= ends[1]:
             for value in ends:
@@ -40,7 +94,7 @@ def _extent(x: Floats) -> tuple[float, float, float, float]:
                     low, near_low = min(low, value), max(low, value)
                 if value > near_high and value != high:
                     high, near_high = max(high, value), min(high, value)
-    return low, high, near_low, near_high
+    return low, high, near_low, near_high, absent
 
 
 @helper
@@ -62,6 +116,13 @@ def _nines(value: float) -> int:
             return digits
         step /= 10
     return 0
+
+
+@helper
+def _is_doubtful(extreme: float, near: float, far: float) -> bool:
+    """Whether one end of a series needs a closer look, given a value near it and the other end."""
+    is_apart = abs(extreme - near) > _REPEATED_GAP * abs(near - far)
+    return abs(extreme) > _HUGE or is_apart or _nines(extreme) > 0
 
 
 @helper
@@ -98,14 +159,14 @@ def blank_fills(x: Floats, sign: float) -> tuple[int, float]:
     """Turn infinities and undeclared fills into NaN. Return the status bits, and the range that is left."""
     found = 0
     while True:
-        low, high, near_low, near_high = _extent(x)
+        low, high, near_low, near_high, _ = _extent(x)
         if low > high:
             return found, 0.0
         doubt, fill = 0, np.nan
         for extreme, near, far in ((high, near_high, low), (low, near_low, high)):
             if abs(extreme) > _HUGE:
                 fill = extreme
-            elif _nines(extreme) or abs(extreme - near) > _REPEATED_GAP * abs(near - far):
+            elif _is_doubtful(extreme, near, far):
                 verdict = _judge(x, extreme, sign)
                 doubt, fill = doubt | verdict, extreme if verdict == INVALID_VALUES else fill
         if np.isnan(fill):

@@ -4,24 +4,76 @@ import math
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import types
+from numba.core import cgutils
 
-intrinsic: Any = extending.intrinsic  # callers leave out the first argument, numba's typing context
+from xext_failure.series.compiling.primitives import intrinsic
+
 WORD = 64  # the values that one mask covers
+TILE = 4, 16  # the rows and columns of a product that fit in the registers
+SEVERAL = 4
 _LANES = 4
+LINE = 64  # bytes in a cache line
+_AHEAD = 2048  # bytes
+
+
+def _prefetch(builder: Any, where: Any) -> None:
+    pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+    builder.call(function, [builder.inttoptr(where, pointer), flag(0), flag(2), flag(1)])
 
 
 @intrinsic
-def prefetch(_: Any, address: Any) -> Any:
+def prefetch(_: Any, where: Any) -> Any:
     """Start to read the cache line at an address. An invalid one does no harm."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(2), flag(1)])
+        _prefetch(builder, arguments[0])
 
     return types.void(types.intp), build
+
+
+@intrinsic
+def address(_: Any, array: Any) -> Any:
+    """Where an array's first element lies."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.ptrtoint(data, context.get_value_type(types.intp))
+
+    return types.intp(array), build
+
+
+def _load(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+    """So many elements of a contiguous array, as one vector."""
+    return builder.load(_pointer(context, builder, kind, array, start, lanes), align=1)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, start: Any, lanes: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(kind.dtype), lanes)
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _repeated(builder: Any, value: Any, lanes: int) -> Any:
+    lane = ir.IntType(32)
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, lane(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(lane, lanes)(None))
+
+
+@intrinsic
+def several(_: Any, array: Any, start: Any) -> Any:
+    """A tuple of the `SEVERAL` elements from `start` on."""
+    if array.layout != "C":
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, arguments[1:])
+        elements = [builder.load(builder.gep(data, [ir.IntType(32)(i)])) for i in range(SEVERAL)]
+        return context.make_tuple(builder, signature.return_type, elements)
+
+    return types.UniTuple(array.dtype, SEVERAL)(array, types.intp), build
 
 
 @intrinsic
@@ -31,17 +83,63 @@ def extreme_mask(_: Any, series: Any, start: Any, limit: Any) -> Any:
         return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(series)(context, builder, arguments[0]).data
-        vector, lane = ir.VectorType(arguments[2].type, WORD), ir.IntType(32)
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        elements = builder.load(address, align=1)
-        first = builder.insert_element(vector(None), arguments[2], lane(0))
-        limits = builder.shuffle_vector(first, first, ir.VectorType(lane, WORD)(None))
+        word = _pointer(context, builder, series, arguments[0], arguments[1], WORD)
+        here = builder.ptrtoint(word, arguments[1].type)
+        for offset in range(
+            _AHEAD, _AHEAD + WORD * series.dtype.bitwidth // 8, LINE
+        ):  # for the words to come
+            _prefetch(builder, builder.add(here, here.type(offset)))
+        elements = builder.load(word, align=1)
+        limits = _repeated(builder, arguments[2], WORD)
         if series.dtype == types.float64:
             return builder.bitcast(builder.fcmp_ordered(">=", elements, limits), ir.IntType(WORD))
-        return builder.bitcast(builder.icmp_unsigned("<", elements, limits), ir.IntType(WORD))
+        return builder.bitcast(builder.icmp_signed("<", elements, limits), ir.IntType(WORD))
 
     return types.uint64(series, types.intp, series.dtype), build
+
+
+@intrinsic
+def higher_mask(_: Any, place: Any, start: Any, other: Any) -> Any:
+    """A bit for each of `WORD` places from `start` on that is under its counterpart from `other` on."""
+    if place.layout != "C" or place.dtype != types.uint32:
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = (_load(context, builder, place, arguments[0], one, WORD) for one in arguments[1:])
+        return builder.bitcast(builder.icmp_signed("<", *words), ir.IntType(WORD))
+
+    return types.uint64(place, types.intp, types.intp), build
+
+
+@intrinsic
+def multiply_tile(_: Any, left: Any, right: Any, product: Any, row: Any, column: Any) -> Any:
+    """Fill a `TILE` of `product` with left @ right[:-1] + right[-1]. Each sum is taken in order."""
+    if not left == right == product == types.Array(types.float32, 2, "C"):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        (height, lanes), (row, column) = TILE, arguments[3:]
+        factors = context.make_array(left)(context, builder, arguments[0])
+        depth = builder.extract_value(factors.shape, 1)
+        width = builder.extract_value(context.make_array(right)(context, builder, arguments[1]).shape, 1)
+
+        def part(array: Any, i: Any) -> Any:
+            return _pointer(context, builder, right, array, builder.add(builder.mul(i, width), column), lanes)
+
+        rows, bias = [builder.add(row, row.type(i)) for i in range(height)], part(arguments[1], depth)
+        sums = [cgutils.alloca_once_value(builder, builder.load(bias, align=1)) for _ in rows]
+        with cgutils.for_range(builder, depth) as loop:
+            weights = builder.load(part(arguments[1], loop.index), align=1)
+            for i, total in zip(rows, sums, strict=True):
+                factor = builder.load(
+                    builder.gep(factors.data, [builder.add(builder.mul(i, depth), loop.index)])
+                )
+                term = builder.fmul(_repeated(builder, factor, lanes), weights)
+                builder.store(builder.fadd(builder.load(total), term), total)
+        for i, total in zip(rows, sums, strict=True):
+            builder.store(builder.load(total), part(arguments[2], i), align=1)
+
+    return types.void(left, right, product, types.intp, types.intp), build
 
 
 @intrinsic
@@ -51,10 +149,9 @@ def word_extent(_: Any, series: Any, start: Any) -> Any:
         return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(series)(context, builder, arguments[0]).data
         vector, index = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
-        parts = [builder.load(builder.gep(address, [index(i)]), align=1) for i in range(WORD // _LANES)]
+        first = _pointer(context, builder, series, *arguments, _LANES)
+        parts = [builder.load(builder.gep(first, [index(i)]), align=1) for i in range(WORD // _LANES)]
 
         def best(order: str, values: list[Any], found: Any) -> Any:
             for value in values:
@@ -64,8 +161,8 @@ def word_extent(_: Any, series: Any, start: Any) -> Any:
         ends = []
         for order, worst in (("<", math.inf), (">", -math.inf)):
             lanes = best(order, parts, vector([worst] * _LANES))
-            first, *others = (builder.extract_element(lanes, index(i)) for i in range(_LANES))
-            ends.append(best(order, others, first))
+            one, *others = (builder.extract_element(lanes, index(i)) for i in range(_LANES))
+            ends.append(best(order, others, one))
         return context.make_tuple(builder, signature.return_type, ends)
 
     return types.UniTuple(types.float64, 2)(series, types.intp), build
@@ -87,3 +184,13 @@ def count_bits(_: Any, mask: Any) -> Any:
         return builder.ctpop(arguments[0])
 
     return types.uint64(types.uint64), build
+
+
+@intrinsic
+def float_bits(_: Any, value: Any) -> Any:
+    """The bits of a number as float32."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(32))
+
+    return types.uint32(types.float32), build

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, kernel
-from xext_failure.series.gathering import SPARE, rows_in_both_tops
-from xext_failure.series.ranking import Ranked, count_above
+from xext_failure.series.gathering import SPARE, list_both_tops
+from xext_failure.series.ranking import Ranked, exceedances, tie_group
 
 HALVINGS = 27
+HIGH = 0.95  # the quantile above which each year's steps are counted
 NO_PEAK = 2**31 - 1  # the place of a year that has no ranked step
 
 
@@ -42,25 +43,26 @@ class YearRanks:
     edges: Ints  # (source, years + 1)
     drawn: Ints  # (batch, k): the years of the source that make up each series
     weights: Ints  # (batch, years): how often each was drawn
-    above: Ints  # (batch or 1, position): how many steps come from the source's ranks before each position
+    above: Ints  # (position, batch or 1): how many steps come from the source's ranks before each position
     count: Ints  # (batch,)
 
     @classmethod
     def plain(cls, ranked: Ranked, edges: Ints) -> "YearRanks":
         weights = np.ones((len(edges), edges.shape[1] - 1), np.int64)
-        above = np.arange(ranked.place.shape[1] + 1, dtype=np.int32)[None]
+        above = np.arange(ranked.place.shape[1] + 1, dtype=np.int32)[:, None]
         return cls(ranked, edges, weights.cumsum(axis=1) - 1, weights, above, ranked.count)
 
     def redrawn(self, drawn: Ints, weights: Ints, room: Ints) -> "YearRanks":
-        """Series made of the years of this single one. `room` holds (batch, depth + 1) counts."""
-        _accumulate(self._year_of_each_rank, weights, room)
+        """Series made of the years of this single one. `room` holds (depth + 1, batch) counts."""
+        room[0] = 0
+        _accumulate(self._year_of_each_rank, np.ascontiguousarray(weights.T, np.int32), room)
         return YearRanks(self.source, self.edges, drawn, weights, room, weights @ np.diff(self.edges[0]))
 
     @cached_property
     def _year_of_each_rank(self) -> Ints:
         place = self.source.place[0, : self.count[0]]
         years = np.arange(self.edges.shape[1] - 1, dtype=np.uint32).repeat(np.diff(self.edges[0]))
-        ranked = place < self.source.depth[0]
+        ranked = np.flatnonzero(place < self.source.depth[0])
         return np.sort(place[ranked].astype(np.int64) << 32 | years[ranked]).astype(np.uint32)
 
     @cached_property
@@ -75,13 +77,26 @@ class YearRanks:
     @cached_property
     def depth(self) -> Ints:
         """(batch, 1): how many steps are ranked."""
-        return _take(self.above, self.source.depth[:, None]).astype(np.int64)
+        return _take(self.above.T, self.source.depth[:, None]).astype(np.int64)
+
+    @cached_property
+    def high_level(self) -> Floats:
+        """(source,): the greatest value that does not exceed the quantile `HIGH`."""
+        last = self.source.count - 1
+        position = last - (last * HIGH + 1e-9).astype(np.int64)
+        return self.source.top[np.arange(last.size), np.clip(position, 0, self.source.depth - 1)]
+
+    @cached_property
+    def by_year(self) -> Ints:
+        """(2, source, year): the least place, at most the depth; and the steps above `high_level`."""
+        found, source = np.empty((2, len(self.edges), self.edges.shape[1] - 1), np.int64), self.source
+        _by_year(source.place, source.depth, self.edges, exceedances(source, self.high_level), found)
+        return found
 
     @cached_property
     def peaks(self) -> Ints:
         """(batch, k): the place of each year's maximum. It is `NO_PEAK` outside the top quarter."""
-        least = _take(_least_by_year(self.source.place, self.source.depth, self.edges), self.drawn)
-        places = _take(self.above, least).astype(np.int64)
+        places = _take(self.above.T, _take(self.by_year[0], self.drawn)).astype(np.int64)
         return np.where(places < np.minimum(self.depth, self.count[:, None] // 4), places, NO_PEAK)
 
     @cached_property
@@ -91,8 +106,12 @@ class YearRanks:
 
     def groups(self, positions: Ints) -> Groups:
         """The group of the step at each of (batch, m) positions from the top."""
-        positions = np.ascontiguousarray(positions, np.int64)
-        return Groups(*_groups(self.source.top, self.source.depth, self.above, self.count, positions))
+        positions, found = (
+            np.ascontiguousarray(positions, np.int64),
+            np.empty((4, *positions.shape), np.int64),
+        )
+        _groups(self.source.top, self.source.depth, self.above, self.count, positions, found)
+        return Groups(*found)
 
     def level(self, groups: Groups) -> Floats:
         """The value of ranked groups."""
@@ -109,21 +128,10 @@ def equal_years(lengths: Ints) -> Floats:
     return lengths.sum(axis=1) ** 2 / (lengths**2).sum(axis=1)
 
 
-def runs_of_ties(ordered: np.ndarray) -> tuple[Ints, Ints]:
-    """For each element of sorted rows: where the run of its equals starts, and where it ends."""
-    size, width = ordered.shape
-    is_first = np.ones((size, width), bool)
-    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=is_first[:, 1:])
-    starts, run = np.append(np.flatnonzero(is_first), is_first.size), is_first.cumsum().reshape(size, width)
-    rows = width * np.arange(size)[:, None]
-    return starts[run - 1] - rows, starts[run] - rows
-
-
 def mid_ranks(values: np.ndarray) -> Floats:
     """The rising ranks in each row, from 1, with ties at their average."""
-    order, ranks = (np.arange(len(values))[:, None], values.argsort(axis=1)), np.empty(values.shape)
-    start, end = runs_of_ties(values[order])
-    ranks[order] = (start + end + 1) / 2
+    values, ranks = np.ascontiguousarray(values, np.float64), np.empty(values.shape)
+    _mid_ranks(values, values.argsort(axis=1), ranks)
     return ranks
 
 
@@ -132,72 +140,91 @@ def over_years(yearly: Floats) -> Floats:
     return yearly.cumsum(axis=1)[:, -1:]
 
 
-def joint_steps(first: YearRanks, second: Ints, ends: tuple[Ints, Ints], room: Ints) -> JointSteps:
-    """Those whose places, in the first's source and in `second`, are under the `ends` of any series."""
+def deepest_of_sources(first: YearRanks, ends: tuple[Ints, Ints]) -> Ints:
+    """(2, source): the greatest of each variable's `ends` among the series that are made of a source."""
     sources = len(first.edges)
-    deepest = np.array([one.reshape(sources, -1).max(axis=1) for one in ends]) * (first.source.depth > 0)
+    return np.array([one.reshape(sources, -1).max(axis=1) for one in ends]) * (first.source.depth > 0)
+
+
+def joint_steps(first: YearRanks, second: Ints, deepest: Ints, room: Ints) -> JointSteps:
+    """Those whose places, in the first's source and in `second`, are under the `deepest`."""
     found = JointSteps(room, np.empty_like(first.edges))
-    _list_joint_steps(first.source.place, second, deepest, first.edges, *found)
+    _list_joint_steps(
+        first.source.place, second, deepest, first.edges, *found, np.empty(second.shape[1] + SPARE, np.uint32)
+    )
     return found
+
+
+@kernel
+def _mid_ranks(values: Floats, orders: Ints, ranks: Floats) -> None:
+    for row in range(len(values)):
+        order, start = orders[row], 0
+        for end in range(1, order.size + 1):
+            if end == order.size or values[row, order[end]] != values[row, order[start]]:
+                for i in range(start, end):
+                    ranks[row, order[i]] = (start + end + 1) / 2
+                start = end
 
 
 @kernel
 def _accumulate(years: Ints, weights: Ints, above: Ints) -> None:
-    for row in range(len(weights)):
-        weight, target, total = weights[row], above[row], 0
-        for position in range(years.size):
-            target[position] = total
-            total += weight[years[position]]
-        target[years.size] = total
+    for position in range(years.size):
+        before, after, weight = above[position], above[position + 1], weights[years[position]]
+        for row in range(weight.size):
+            after[row] = before[row] + weight[row]
 
 
 @kernel
-def _least_by_year(place: Ints, depth: Ints, edges: Ints) -> Ints:
-    least = np.empty((len(edges), edges.shape[1] - 1), np.int64)
+def _by_year(place: Ints, depth: Ints, edges: Ints, cut: Ints, found: Ints) -> None:
     for cell in range(len(edges)):
-        for year in range(least.shape[1]):
-            best, places = np.uint32(depth[cell]), place[cell, edges[cell, year] : edges[cell, year + 1]]
+        limit = np.uint32(cut[cell])
+        for year in range(found.shape[2]):
+            places = place[cell, edges[cell, year] : edges[cell, year + 1] if depth[cell] else 0]
+            least, under = np.uint32(depth[cell]), np.uint32(0)
             for i in range(places.size):
-                best = min(best, places[i])
-            least[cell, year] = best
-    return least
+                least, under = min(least, places[i]), np.uint32(under + (places[i] < limit))
+            found[0, cell, year], found[1, cell, year] = least, under
 
 
 @kernel
-def _groups(tops: Floats, depths: Ints, aboves: Ints, count: Ints, positions: Ints) -> Ints:
-    found = np.empty((4, positions.shape[0], positions.shape[1]), np.int64)
+def _groups(tops: Floats, depths: Ints, above: Ints, count: Ints, positions: Ints, found: Ints) -> None:
     for row in range(len(positions)):
-        cell = min(row, len(tops) - 1)
-        top, depth, above = tops[cell], depths[cell], aboves[min(row, len(aboves) - 1)]
-        for j in range(positions.shape[1]):
-            first, last, position = depth, depth + 1, positions[row, j]
-            if position < above[depth]:
-                first, width = 0, depth
-                while width > 1:
-                    half = width >> 1
-                    first += half * (above[first + half] <= position)
-                    width -= half
-                level, last = top[first], first + 1
+        cell, own = min(row, len(tops) - 1), np.uint64(min(row, above.shape[1] - 1))
+        top, depth, wanted, firsts = tops[cell], depths[cell], positions[row], found[2, row]
+        for j in range(wanted.size):
+            firsts[j] = 0
+        width = depth + 1
+        while width > 1:  # the searches take their steps together, so that none waits for its own last one
+            half = width >> 1
+            for j in range(wanted.size):
+                firsts[j] += half * (above[np.uint64(firsts[j] + half), own] <= wanted[j])
+            width -= half
+        for j in range(wanted.size):
+            first, last = firsts[j], firsts[j] + 1
+            if first < depth:
+                level = top[first]
                 if (first and top[first - 1] == level) or (last < depth and top[last] == level):
-                    first = count_above(top, depth, level)
-                    last = count_above(top, depth, np.nextafter(level, -np.inf))
-            found[0, row, j], found[1, row, j] = above[first], above[last] if last <= depth else count[row]
-            found[2, row, j], found[3, row, j] = first, last
-    return found
+                    first, last = tie_group(top, depth, count[row], first)
+            found[0, row, j], found[1, row, j] = (
+                above[first, own],
+                above[last, own] if last <= depth else count[row],
+            )
+            firsts[j], found[3, row, j] = first, last
 
 
 @kernel
-def _list_joint_steps(first: Ints, second: Ints, ends: Ints, edges: Ints, steps: Ints, starts: Ints) -> None:
-    room, total = np.empty(first.shape[1] + SPARE, np.int64), 0
+def _list_joint_steps(
+    first: Ints, second: Ints, ends: Ints, edges: Ints, steps: Ints, starts: Ints, rows: Ints
+) -> None:
+    total = 0
     for cell in range(len(edges)):
         a, b = first[cell, : edges[cell, -1]], second[cell, : edges[cell, -1]]
-        rows, k = rows_in_both_tops(a, ends[0, cell], b, ends[1, cell], room), 0
+        found, k = list_both_tops(a, ends[0, cell], b, ends[1, cell], rows), 0
         for year in range(edges.shape[1]):
-            while k < rows.size and rows[np.uint64(k)] < edges[cell, year]:
+            end = edges[cell, year]
+            while k < found and rows[np.uint64(k)] < end:
+                row, to = rows[np.uint64(k)], np.uint64(total + k)
+                steps[to, 0], steps[to, 1], steps[to, 2] = a[row], b[row], row
                 k += 1
             starts[cell, year] = total + k
-        target = steps[total:]
-        for i in range(rows.size):
-            row = np.uint64(rows[i])
-            target[i, 0], target[i, 1], target[i, 2] = a[row], b[row], row
         total += k

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from xext_failure.series.compile import Floats, Ints, kernel
@@ -11,11 +12,10 @@ from xext_failure.series.ranking import select
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import NONSTATIONARY
 from xext_failure.series.vectors import WORD, word_extent
-from xext_failure.series.year_ranks import mid_ranks, over_years
+from xext_failure.series.year_ranks import HIGH, YearRanks, mid_ranks, over_years
 
 FEWEST_YEARS = 8
 COMPLETE_YEAR = 0.8
-_EXTREME = 0.95  # the quantile above which a strong trend's steps are counted
 _FALSE_ALARMS = 0.01  # the share of steady cells that are said to have a strong trend
 _STRONG = 0.2  # the least correlation with time. In a long record, one that changes no level is significant
 
@@ -52,6 +52,10 @@ def _sen_slopes(maxima: Floats, time: Floats) -> Floats:
     return result
 
 
+def _are_complete(steps: Steps, coverage: float) -> NDArray[np.bool_]:
+    return np.diff(steps.year_edges) >= np.maximum(coverage * np.floor(steps.per_year[:, None] + 1e-9), 1)
+
+
 class _Years(NamedTuple):
     maxima: Floats  # (batch, year): NaN in a year that is left out
     time: Floats  # (year,)
@@ -59,18 +63,11 @@ class _Years(NamedTuple):
     correlation: Floats  # (batch,) of their scores with time
 
     @classmethod
-    def of(cls, values: Floats, steps: Steps, threshold: Floats, coverage: float, members: int) -> "_Years":
-        (maxima, above), lengths = (
-            _yearly_extremes(values, steps.year_edges, threshold),
-            np.diff(steps.year_edges),
-        )
-        per_year, time = (
-            steps.per_year[:, None],
-            np.arange(lengths.shape[1]) % (steps.year_edges.shape[1] // members) * 1.0,
-        )
-        used = (
-            (lengths > 0) & (lengths >= coverage * np.floor(per_year + 1e-9)) & ~np.isnan(threshold)[:, None]
-        )
+    def of(cls, extremes: Floats, steps: Steps, threshold: Floats, coverage: float, members: int) -> "_Years":
+        """`extremes` are as `_yearly_extremes` gives them."""
+        (maxima, above), lengths, per_year = extremes, np.diff(steps.year_edges), steps.per_year[:, None]
+        time = np.arange(lengths.shape[1]) % (steps.year_edges.shape[1] // members) * 1.0
+        used = _are_complete(steps, coverage) & ~np.isnan(threshold)[:, None]
         used &= used.sum(axis=1, keepdims=True) >= FEWEST_YEARS
         n = np.where(used.any(axis=1), used.sum(axis=1), np.nan)[:, None]
         # Counts are compared at one length of year, or leap years would break their ties.
@@ -96,18 +93,26 @@ def trend(
     A year's score is the rank of its maximum plus the rank of its share of steps above the threshold.
     Pooled members each start again at the first year.
     """
-    years = _Years.of(values, steps, threshold, coverage, members)
+    years = _Years.of(
+        _yearly_extremes(values, steps.year_edges, threshold), steps, threshold, coverage, members
+    )
     return *years.student(), _sen_slopes(years.maxima, years.time)
 
 
 def flag_strong_trends(sample: Sample, variables: int, members: int) -> None:
     """The same test at a strict level, on each variable."""
-    steps, depth = sample.steps, 1 - _EXTREME
-    position = steps.count - 1 - ((steps.count - 1) * _EXTREME + 1e-9).astype(np.int64)
+    steps, depth = sample.steps, 1 - HIGH
     for variable in range(variables):
         values = sample.values(variable)
-        ranked = sample.ranked(variable) if sample.depth >= depth else sample.rank("trend", values, depth)
-        threshold = ranked.top[np.arange(sample.size), np.clip(position, 0, ranked.depth - 1)]
-        years = _Years.of(values, steps, threshold, COMPLETE_YEAR, members)
+        if sample.depth >= depth:
+            ranks = sample.year_ranks(variable)
+        else:
+            ranks = YearRanks.plain(sample.rank("trend", values, depth), steps.year_edges)
+        least, above = ranks.by_year
+        extremes = np.array([-least, above], np.float64)  # only the order of the maxima counts
+        is_unranked = (least == ranks.depth) & (least > 0)
+        if (is_unranked & _are_complete(steps, COMPLETE_YEAR)).any():
+            extremes = _yearly_extremes(values, steps.year_edges, ranks.high_level)
+        years = _Years.of(extremes, steps, ranks.high_level, COMPLETE_YEAR, members)
         is_clear = years.student()[1] <= _FALSE_ALARMS / variables
         sample.flag(is_clear & (np.abs(years.correlation) >= _STRONG), NONSTATIONARY)

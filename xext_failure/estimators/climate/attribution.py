@@ -12,7 +12,7 @@ from xext_failure.estimators.margins.method import columns, period_of_rate, rate
 from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
-from xext_failure.series.loading import MOST_MISSING
+from xext_failure.series.gaps import MOST_MISSING
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample, StatusOnly
 from xext_failure.series.status import BELOW_THRESHOLD, LEVEL_PAST_END_POINT, MUCH_MISSING_DATA, NO_DATA

@@ -15,7 +15,7 @@ from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_surv
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES
-from xext_failure.series.year_ranks import JointSteps, YearRanks, joint_steps
+from xext_failure.series.year_ranks import JointSteps, YearRanks, deepest_of_sources, joint_steps
 
 Scale = Literal["empirical", "gpd"]
 DEPENDENCE_QUANTILE = 0.9
@@ -38,6 +38,7 @@ class Pair:
         self.has_window = any(self.window)
         self.size, self.status, self.count = sample.size, sample.status, sample.count
         self._made: dict[Hashable, Any] = {}
+        self._listed: tuple[Ints, Ints, JointSteps] | None = None
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._made:
@@ -64,8 +65,12 @@ class Pair:
         return YearRanks.plain(ranked, self.sample.steps.year_edges)
 
     def joint_steps(self, x: YearRanks, y: Ints, ends: tuple[Ints, Ints]) -> JointSteps:
-        """Those of x and the places `y`, which last until the next call."""
-        return joint_steps(x, y, ends, self.sample.workspace.array("joint steps", (y.size, 3), np.uint32))
+        """At least those of x and the places `y`. They last until the next call, which they may serve too."""
+        depths = deepest_of_sources(x, ends)
+        if self._listed is None or self._listed[0] is not y or (self._listed[1] < depths).any():
+            room = self.sample.workspace.array("joint steps", (y.size, 3), np.uint32)
+            self._listed = y, depths, joint_steps(x, y, depths, room)
+        return self._listed[2]
 
     @property
     def partner(self) -> Ranked:

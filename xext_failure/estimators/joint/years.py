@@ -20,6 +20,7 @@ from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.shared_years import year_decay
 from xext_failure.estimators.margins.marginal import Marginal
 from xext_failure.series.compile import Floats, Ints, Singles, helper, kernel
+from xext_failure.series.compiling.primitives import local
 from xext_failure.series.status import FAILURES
 
 _FIRST, _NODES = 3, 16
@@ -56,7 +57,8 @@ class JointYears:
         widening = pair.widening[:, 0].copy() if pair.has_window else np.ones(pair.size)
         theta = np.ones((pair.size, _NODES, _NODES), np.float32)
         status = np.where(pair.sample.per_year < 1.5, FAILURES, pair.status)  # annual values have θ = 1
-        counts = _count(*listed, x.weights, cuts, status)
+        counts = np.zeros((pair.size, 2, _NODES + 2, _NODES + 2), np.int32)
+        _count(*listed, x.weights, cuts, status, np.empty((2, cuts.max() + 1), np.uint8), counts)
         _correct(counts, alone, own, widening, pair.count, x.equal_years, status, theta)
         deviate = pair.deviate(7001)
         return cls(np.log(theta), year_decay(x, y, deviate))
@@ -74,18 +76,20 @@ class JointYears:
 
 
 @kernel
-def _count(steps: Ints, edges: Ints, weights: Ints, cuts: Ints, status: Ints) -> Ints:
+def _count(
+    steps: Ints, edges: Ints, weights: Ints, cuts: Ints, status: Ints, nodes: Ints, counts: Ints
+) -> None:
     """(batch, [joint steps, their years], node, node) under each variable's `cuts`. Nodes count from 1."""
-    counts, deepest = np.zeros((status.size, 2, _NODES + 2, _NODES + 2), np.int32), 0
-    for cell in range(status.size):
-        deepest = max(deepest, max(cuts[0, cell, 0], cuts[1, cell, 0]))
-    nodes, reached = np.empty((2, deepest), np.uint8), np.empty(_NODES + 1, np.uint8)
+    reached, deepest = local(_NODES + 1, np.uint8), np.uint32(nodes.shape[1] - 1)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
         for v in range(2):
             for i in range(_NODES + 1):
-                start, end = cuts[v, cell, i] if i < _NODES else 0, cuts[v, cell, i - 1] if i else deepest
+                start, end = (
+                    cuts[v, cell, i] if i < _NODES else 0,
+                    cuts[v, cell, i - 1] if i else nodes.shape[1],
+                )
                 for place in range(np.uint64(start), np.uint64(end)):
                     nodes[v, place] = i
         joint, years, starts = counts[cell, 0], counts[cell, 1], edges[min(cell, len(edges) - 1)]
@@ -96,7 +100,7 @@ def _count(steps: Ints, edges: Ints, weights: Ints, cuts: Ints, status: Ints) ->
             for i in range(_NODES + 1):
                 reached[i] = 0
             for k in range(np.uint64(starts[year]), np.uint64(starts[year + 1])):
-                a, b = nodes[0, steps[k, 0]], nodes[1, steps[k, 1]]
+                a, b = nodes[0, min(steps[k, 0], deepest)], nodes[1, min(steps[k, 1], deepest)]
                 joint[a, b] += weight
                 reached[a] = max(reached[a], b)
             furthest = np.uint8(0)
@@ -108,7 +112,6 @@ def _count(steps: Ints, edges: Ints, weights: Ints, cuts: Ints, status: Ints) ->
             for j in range(_NODES, 0, -1):
                 in_steps, in_years = in_steps + row[np.uint64(j)], in_years + hit[np.uint64(j)]
                 row[np.uint64(j)], hit[np.uint64(j)] = in_steps + rarer[np.uint64(j)], in_years
-    return counts
 
 
 _joint_events = helper(joint_events)
@@ -126,12 +129,9 @@ def _correct(
     thetas: Singles,
 ) -> None:
     """Fill in θ0, from each variable's `own` θ and its steps `alone` at the nodes."""
-    steps, events, weights = (
-        np.empty((_NODES, _NODES)),
-        np.empty((_NODES, _NODES)),
-        np.empty((_NODES, _NODES)),
-    )
-    each, sums, spare = np.empty((2, _NODES)), np.empty((_NODES, 2 * _NODES)), np.empty((_NODES, 2 * _NODES))
+    steps, events = local((_NODES, _NODES), np.float64), local((_NODES, _NODES), np.float64)
+    weights, each = local((_NODES, _NODES), np.float64), local((2, _NODES), np.float64)
+    sums, spare = local((_NODES, 2 * _NODES), np.float64), local((_NODES, 2 * _NODES), np.float64)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
@@ -146,24 +146,20 @@ def _correct(
                 # Several events may fall in one year. As quiet years run out, the count says less of them.
                 if counts[cell, 0, i + 1, j + 1] and quiet > 1:
                     steps[i, j] = -n * math.log1p(-counts[cell, 0, i + 1, j + 1] / n)
-                    events[i, j], weights[i, j] = (
-                        total * math.log((total + 0.5) / quiet),
-                        quiet * quiet / (total * total),
-                    )
+                    events[i, j] = total * math.log((total + 0.5) / quiet)
+                    weights[i, j] = quiet * quiet / (total * total)
         for nearness in _NEARNESS:
             for i in range(_NODES):
                 for j in range(_NODES):
                     sums[i, j] = sums[i, _NODES + j] = 0
                     if weights[i, j]:
                         x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
-                        due = _joint_events(
-                            steps[i, j], np.float64(theta[i, j]), each[0, i], x, each[1, j], y
-                        )
+                        due = _joint_events(steps[i, j], theta[i, j], each[0, i], x, each[1, j], y)
                         leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
                         sums[i, j] = weights[i, j] * leverage * (events[i, j] - due)
                         sums[i, _NODES + j] = weights[i, j] * leverage * leverage * due
-            _spread(sums, nearness, spare)
-            _spread(sums, nearness, spare)
+            for _ in range(2):
+                _spread(sums, nearness, spare)
             for i in range(_NODES):
                 for j in range(_NODES):
                     # A step of Newton's method on the Poisson likelihood; the factor is about exp(2 half).

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, helper, kernel
-from xext_failure.series.gathering import SPARE, rows_in_both_tops
+from xext_failure.series.gathering import SPARE, list_both_tops
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, select
 from xext_failure.series.status import FAILURES
-from xext_failure.series.year_ranks import NO_PEAK, YearRanks, equal_years, runs_of_ties
+from xext_failure.series.year_ranks import NO_PEAK, YearRanks, equal_years
 
 USUAL_YEARS = 0.5  # θ is measured at the levels that up to this share of the years pass
 _SHORT_WAIT = 16
@@ -43,15 +43,15 @@ def _longest_wait(rows: Ints, c: int, waits: Floats) -> int:
 
 
 @helper
-def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floats) -> Ints:
-    """Reduce exceedance `rows`, in place, to the first maximum of each cluster (Ferro and Segers 2003).
+def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floats) -> int:
+    """Move each cluster's first maximum to the front of `rows`, and count them (Ferro and Segers 2003).
 
     The run length comes from observed steps, so a gap is no quiet spell. It is compared with elapsed steps,
     so a gap does not bring two exceedances closer.
     """
     n = rows.size
     if n < 2:
-        return rows
+        return n
     run = _longest_wait(rows, min(int(theta * n) + 1, n - 1), waits)
     # A place and its row in one integer: the least is the first maximum, and finding it takes no branch.
     last, peak, previous = np.int64(0), np.int64(_ALL_BITS), slot[rows[0]]
@@ -61,7 +61,7 @@ def cluster_peaks(rows: Ints, place: Ints, slot: Ints, theta: float, waits: Floa
         last, previous = last + apart, slot[row]
         peak = min(peak | -apart & _ALL_BITS, np.int64(place[row]) << 32 | np.int64(row))
         rows[last] = peak & 0xFFFFFFFF
-    return rows[: last + 1]
+    return int(last + 1)
 
 
 def annual_indices(ranks: YearRanks, status: Ints, *shares: float) -> list[Floats]:
@@ -84,16 +84,30 @@ def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> F
 
 def _indices(above: Ints, tied: Ints, worth: Floats, status: Ints, shares: Iterable[float]) -> list[Floats]:
     """From the steps above each year's peak, which rise, those tied with it, and the `equal_years`."""
-    j, (start, end) = np.arange(above.shape[1]), runs_of_ties(above)
-    waits = (worth[:, None] / (worth[:, None] - j)).cumsum(axis=1)
-    # Tied years share their tied steps evenly.
-    ratios = (waits - 1).cumsum(axis=1) / (above + tied * (j - start) / (end - start)).cumsum(axis=1)
-    ranked, found = (above < NO_PEAK).sum(axis=1), []
-    for share in shares:
-        used = np.fmin(np.maximum(share * worth + 0.5, np.minimum(worth + 0.5, 5)), ranked).astype(np.int64)
-        index = np.where(used > 1, np.minimum(ratios[np.arange(used.size), used - 1], 1), 1)
-        found.append(np.where(status & FAILURES, np.nan, index))
-    return found
+    ranked, ratios = (above < NO_PEAK).sum(axis=1), np.ones(above.shape)
+    wanted = np.maximum(np.multiply.outer(list(shares), worth) + 0.5, np.minimum(worth + 0.5, 5))
+    used = np.fmin(wanted, ranked).astype(np.int64)
+    _wait_ratios(above, tied, worth, used.max(axis=0), ratios)
+    indices = np.where(used > 1, np.minimum(ratios[np.arange(status.size), used - 1], 1), 1)
+    return list(np.where(status & FAILURES, np.nan, indices))
+
+
+@kernel
+def _wait_ratios(above: Ints, tied: Ints, worth: Floats, years: Ints, ratios: Floats) -> None:
+    """The expected steps above the first so many peaks, over those observed."""
+    for cell in range(years.size):
+        start = end = 0
+        wait = expected = observed = 0.0
+        for j in range(years[cell]):
+            if j == end:
+                start = j
+                while end < above.shape[1] and above[cell, end] == above[cell, j]:
+                    end += 1
+            wait += worth[cell] / (worth[cell] - j)
+            expected += wait - 1
+            # Tied years share their tied steps evenly.
+            observed += above[cell, j] + tied[cell, j] * (j - start) / (end - start)
+            ratios[cell, j] = expected / observed
 
 
 @kernel
@@ -122,7 +136,7 @@ def _joint_peaks(first: Ranked, second: Ranked, edges: Ints, status: Ints) -> In
                 peaks[year], lowest = peak, max(lowest, int(peak))
         for place in range(lowest + 2):
             tally[place] = 0
-        for row in rows_in_both_tops(x, lowest + 1, y, lowest + 1, room):
+        for row in room[: list_both_tops(x, lowest + 1, y, lowest + 1, room)]:
             tally[max(x[row], y[row]) + 1] += 1
         for place in range(lowest + 1):
             tally[place + 1] += tally[place]

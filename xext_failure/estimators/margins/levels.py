@@ -10,7 +10,7 @@ from xext_failure.estimators.climate.years import flag_extrapolation
 from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, period_of_rate, rate_of_period
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.margin_limits import Limits
-from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
+from xext_failure.estimators.margins.uncertainty.mirroring import kept_fit, mirrored_fit
 from xext_failure.estimators.margins.uncertainty.predictive import predictive
 from xext_failure.series.batches import Arrays
 from xext_failure.series.compile import Floats
@@ -110,7 +110,7 @@ def from_data(
     if uncertainty and uncertainty.mirrors and isinstance(sample, Replicates):
         fit = mirrored_fit(margin, sample, 0, parameters)
     else:
-        fit = margin.fit(sample, 0, parameters)
+        fit = kept_fit(margin, sample, 0, parameters)
     found = margin.method.oriented(fit, sign)
     if statistic is None:
         return found

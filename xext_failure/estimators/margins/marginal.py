@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from xext_failure.estimators.margins.clusters import USUAL_YEARS, annual_indices
 from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, rate_of_period
 from xext_failure.estimators.margins.model import Margin
-from xext_failure.estimators.margins.uncertainty.mirroring import mirrored_fit
+from xext_failure.estimators.margins.uncertainty.mirroring import kept_fit, mirrored_fit
 from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
@@ -53,7 +53,7 @@ class Marginal:
         if isinstance(sample, Replicates):
             fit = mirrored_fit(margin, sample, variable, parameters)
         else:
-            fit = margin.fit(sample, variable, parameters)
+            fit = kept_fit(margin, sample, variable, parameters)
         if margin.method.clustering == "annual":
             theta, rare = annual_indices(ranks, sample.status, USUAL_YEARS, _RARE_YEARS)
             if events_shorten(margin):
@@ -86,7 +86,9 @@ class Marginal:
         """The events a year that have so many steps between them."""
         if self.power is None:
             return steps * self.theta
-        return _events(np.ascontiguousarray(steps), self.theta[:, 0].copy(), self.power[:, 0].copy())
+        rates = np.empty(steps.shape)
+        _events(np.ascontiguousarray(steps), self.theta[:, 0].copy(), self.power[:, 0].copy(), rates)
+        return rates
 
     def _theta_at(self, rate: Floats) -> Floats:
         if self.power is None:
@@ -173,9 +175,8 @@ def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
 
 
 @kernel
-def _events(steps: Floats, theta: Floats, power: Floats) -> Floats:
+def _events(steps: Floats, theta: Floats, power: Floats, rates: Floats) -> None:
     """The rates λ of events that have so many steps a year, where θ depends on λ."""
-    rates = np.empty(steps.shape)
     for cell in range(len(steps)):
         for j in range(steps.shape[1]):
             rate = steps[cell, j] * theta[cell]
@@ -187,7 +188,6 @@ def _events(steps: Floats, theta: Floats, power: Floats) -> Floats:
                 if not abs(change) > 1e-6:
                     break
             rates[cell, j] = rate
-    return rates
 
 
 def _knots(ranks: YearRanks, level: Floats, chance: Floats) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ import numpy as np
 from xext_failure.estimators.margins import gpd
 from xext_failure.estimators.margins.clusters import cluster_peaks, intervals_index
 from xext_failure.series.compile import Floats, Ints, helper, kernel
-from xext_failure.series.gathering import SPARE, rows_in_top
+from xext_failure.series.gathering import SPARE, list_top
 from xext_failure.series.ranking import Ranked, count_above
 from xext_failure.series.status import FAILURES, HEAVY_TIES, SHORT_RECORD
 
@@ -63,9 +63,9 @@ def excesses_and_rows(
     room, waits = np.empty(slot.shape[1] + SPARE, np.int64), np.empty(slot.shape[1])
     for cell in range(status.size):
         place = ranked.place[cell, : ranked.count[cell] if counts[cell] else 0]
-        rows = rows_in_top(place, counts[cell], room)
+        rows = room[: list_top(place, counts[cell], room)]
         if decluster:
-            rows = cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)
+            rows = rows[: cluster_peaks(rows, place, slot[cell], intervals_index(rows), waits)]
         for i in range(rows.size):
             result[cell, i] = ranked.top[cell, place[rows[i]]] - threshold[cell]
             steps[cell, i] = rows[i]
@@ -85,12 +85,12 @@ def fit(ranked: Ranked, slot: Ints, threshold: Floats, decluster: bool, status: 
         k = count_above(top, ranked.depth[cell], threshold[cell])
         if has_tied_tail(top, ranked.depth[cell], k):
             status[cell] |= HEAVY_TIES
-        rows = rows_in_top(place, k, room)
+        rows = room[: list_top(place, k, room)]
         theta = intervals_index(rows)
         if is_one_spell(rows, place.size):
             status[cell] |= SHORT_RECORD
         if decluster:
-            rows = cluster_peaks(rows, place, slot[cell], theta, excess)
+            rows = rows[: cluster_peaks(rows, place, slot[cell], theta, excess)]
         for i in range(rows.size):
             excess[i] = top[place[rows[i]]] - threshold[cell]
         result[0, cell], result[1, cell], result[2, cell], flags = gpd.fit(excess[: rows.size])

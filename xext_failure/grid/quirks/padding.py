@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xext_failure.grid.places import is_angle
-from xext_failure.series.loading import FEWEST_SCATTERED
+from xext_failure.series.gaps import FEWEST_SCATTERED
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 _GLANCE = 48  # steps

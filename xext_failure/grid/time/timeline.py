@@ -13,7 +13,8 @@ from xext_failure.grid.time.placing import warn_of_late_stamps
 from xext_failure.grid.time.stamps import DAY, Stamps, Step, distinct, infer_step, number_steps, year_starts
 from xext_failure.grid.time.windows import window_of
 from xext_failure.series.compile import Ints
-from xext_failure.series.loading import FEWEST_SCATTERED, MOST_COARSER, Calendar
+from xext_failure.series.gaps import FEWEST_SCATTERED, MOST_COARSER
+from xext_failure.series.loading import Calendar
 
 _EVEN_THEM = (
     "even them with resample= when you open the files, or with xarray's resample(). "

@@ -22,7 +22,7 @@ from xext_failure.grid.time.stamps import (
     year_starts,
 )
 from xext_failure.io.joining.scan import Holding
-from xext_failure.series.loading import FEWEST_SCATTERED
+from xext_failure.series.gaps import FEWEST_SCATTERED
 
 Rows = NDArray[np.intp]
 

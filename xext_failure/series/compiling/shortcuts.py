@@ -1,22 +1,36 @@
-"""Leaves out the work of numba's compiler that no kernel needs, which is about a fifth of it."""
+"""Leaves out the work of numba's compiler that no kernel needs, which is about a third of it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FunctionType
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
+
+from xext_failure.series.compiling.primitives import BUILTINS
 
 # The shortcuts override private methods, so any other numba takes the usual way until they are tried on it.
 _APPLY = tuple(numba.version_info.short) == (0, 68)
+# The other passes serve closures, exceptions, literals and expressions on whole arrays.
+_PASSES = {
+    *("translate_bytecode", "fixup_args", "ir_processing", "generic_rewrites", "reconstruct_ssa"),
+    *("nopython_type_inference", "strip_phis", "ir_legalization", "annotate_types"),
+    *("native_lowering", "nopython_backend"),
+}
+_RESOLVE = types.BaseFunction.get_call_type
+_SIGNATURES: dict[Any, Any] = {}
 
 
 class _KernelLibrary(codegen.JITCodeLibrary):
+    """numba optimises each function by itself, and then the whole module twice. Once is enough."""
+
     def _optimize_functions(self, module: Any) -> None:
-        """numba also builds a pass manager for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                manager, builder = self._codegen._function_pass_manager()
-                manager.run(function, builder)
+
+    def _optimize_final_module(self) -> None:
+        manager, builder = self._codegen._module_pass_manager(opt=2)
+        manager.run(self._final_module, builder)
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -38,11 +52,39 @@ class KernelCompiler(compiler.Compiler):
     library: type = _KernelLibrary
 
     def compile_extra(self, function: Any) -> Any:
-        if _APPLY:
-            self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        if not _APPLY:
+            return super().compile_extra(function)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        with _remembering_signatures(self.state.flags):
+            return super().compile_extra(FunctionType(function.__code__, function.__globals__ | BUILTINS))
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines if _APPLY else ():
+            pipeline.passes = [one for one in pipeline.passes if one[0].name() in _PASSES]
+            pipeline.finalize()
+        return pipelines
 
 
 class HelperCompiler(KernelCompiler):
     library = _HelperLibrary
+
+
+@contextmanager
+def _remembering_signatures(flags: Any) -> Iterator[None]:
+    """numba tries all the overloads of an operator at each use, several times. Its lock keeps others out."""
+    before = types.BaseFunction.get_call_type
+
+    def remembered(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return _RESOLVE(function, context, arguments, keywords)
+        if (key := (function, flags.nrt, *arguments)) not in _SIGNATURES:
+            _SIGNATURES[key] = _RESOLVE(function, context, arguments, keywords)
+        return _SIGNATURES[key]
+
+    types.BaseFunction.get_call_type = remembered  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        types.BaseFunction.get_call_type = before  # type: ignore[method-assign]

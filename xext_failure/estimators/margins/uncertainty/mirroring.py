@@ -13,10 +13,17 @@ from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.higher_thresholds import HIGHER, at_turn
 from xext_failure.series.compile import Floats
 from xext_failure.series.resampling import Replicates
+from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, SHAPE_AT_BOUND
 
 _SHUFFLE = 2.0**20  # takes digits of the spare draw that decide nothing else
 _FEWEST = 30  # values that a higher threshold must leave to fit
+
+
+def kept_fit(margin: Margin, sample: Sample, variable: int, parameters: Mapping[str, Floats]) -> Fit:
+    """`margin.fit`, which the sample keeps for its replicates to be mirrored about."""
+    sample.kept[variable, margin.name] = fit = margin.fit(sample, variable, parameters)
+    return fit
 
 
 def mirrored_fit(
@@ -46,7 +53,8 @@ def _original_fits(
     """The quantiles that replicates take turns with, and the record's fit at each."""
     key = f"threshold_{variable}"
     orders = [parameters.get(key, np.array([DEFAULT_QUANTILE]))]
-    fits = [margin.fit(replicates.original(), variable, parameters)]
+    kept = replicates.kept_by_source((variable, margin.name))
+    fits = [kept or margin.fit(replicates.original(), variable, parameters)]
     for turn, share in enumerate(HIGHER if varies else (), 1):
         record, order = replicates.original(), 1 - (1 - orders[0]) * share
         fit = margin.fit(record, variable, at_turn(parameters, variable, order, np.array([turn])))

@@ -4,6 +4,7 @@ import numpy as np
 
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES
 from xext_failure.series.compile import Floats, Singles, helper, kernel
+from xext_failure.series.compiling.primitives import local
 
 _EVENTS = 200  # how many runs of joint events count as much as the table does
 _FURTHEST = 2.0  # standard errors, by which the table may differ from a count
@@ -22,15 +23,19 @@ def _plausible(due: float, seen: float, worth: float) -> float:
     return due if nearest == own else (nearest * nearest - 0.375) / worth
 
 
-@kernel
 def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> Singles:
     """Tables that keep falling. Along each diagonal, the last correction carries on outwards.
 
     A correction is observed over expected, shrunk towards the one at the next node in, but never so far that
     the count would be implausible.
     """
-    tables = np.empty((len(logs), NODES, NODES), np.float32)
-    ratios, log_ratios = np.empty(2 * NODES), np.empty(2 * NODES)
+    _anchor(logs, counts, np.maximum(1 - 3 * blur, 0), run_length, tables := np.empty_like(logs))
+    return tables
+
+
+@kernel
+def _anchor(logs: Singles, counts: Floats, trusts: Floats, run_length: Floats, tables: Singles) -> None:
+    ratios, log_ratios = local(2 * NODES, np.float64), local(2 * NODES, np.float64)
     for cell in range(len(logs)):
         fitted, table, seen = logs[cell], tables[cell], counts[cell]
         log_n, steps = np.log(seen[0, 0]), _EVENTS * run_length[cell]
@@ -42,33 +47,33 @@ def anchor(logs: Singles, counts: Floats, blur: Floats, run_length: Floats) -> S
             ratios[i] = ratios[NODES + i] = 1
             log_ratios[i] = log_ratios[NODES + i] = 0
         for i in range(FIRST_NODE, NODES):
-            up = i - 1 if i > FIRST_NODE else 0
+            up, left, fitted_left = i - 1 if i > FIRST_NODE else 0, np.float64(table[i, 0]), fitted[i, 0]
             for j in range(FIRST_NODE, NODES):
-                left, here, ray = j - 1 if j > FIRST_NODE else 0, fitted[i, j], NODES + i - j
+                here, ray = fitted[i, j], np.uint64(NODES + i - j)
                 if identical:
                     table[i, j] = -max(i, j) * _LOG_2
                     continue
                 kept = _KEPT_SLOPE
                 if here + log_n > -1 or seen[i, j] > 0.5:
-                    trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
+                    trust = min(trusts[cell, 0, i], trusts[cell, 1, j])
                     found, due, worth = seen[i, j], np.exp(here + log_n), trust / (2 * run_length[cell] - 1)
                     ratio = (trust * found + steps * ratios[ray]) / (trust * due + steps)
                     ratios[ray] = _plausible(ratio * due, found, worth) / due
                     log_ratios[ray], kept = np.log(ratios[ray]), kept * _FEW / (_FEW + worth * found)
                 from_above = table[up, j] + min(kept * (here - fitted[up, j]), -_LEAST_FALL)
-                from_left = table[i, left] + min(kept * (here - fitted[i, left]), -_LEAST_FALL)
-                most = min(min(from_above, from_left), -max(i, j) * _LOG_2)
-                table[i, j] = min(here + log_ratios[ray], most)
+                from_left = left + min(kept * (here - fitted_left), -_LEAST_FALL)
+                most = min(here + log_ratios[ray], min(from_above, -max(i, j) * _LOG_2))
+                table[i, j] = left = min(most, from_left)
+                fitted_left = here
         # The nodes at 1/2 come last and lie between their neighbours, so the others do not depend on them.
         for k in range(2 * NODES - 3):
             i, j = (1, NODES - 1 - k // 2) if k % 2 == 0 else (NODES - 1 - k // 2, 1)
             value = fitted[i, j]
             if seen[1, 1] > 0:  # the sample was ranked that deep
-                trust = max(1 - 3 * max(blur[cell, 0, i], blur[cell, 1, j]), 0.0)
+                trust = min(trusts[cell, 0, i], trusts[cell, 1, j])
                 value += np.log((trust * seen[i, j] + steps) / (trust * np.exp(value + log_n) + steps))
             if i + 1 < NODES:
                 value = max(value, table[i + 1, j])
             if j + 1 < NODES:
                 value = max(value, table[i, j + 1])
             table[i, j] = min(value, -max(i, j) * _LOG_2)
-    return tables

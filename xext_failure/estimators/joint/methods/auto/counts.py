@@ -5,6 +5,7 @@ import numpy as np
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, SHARES, Counts
 from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.compiling.primitives import local
 from xext_failure.series.status import FAILURES
 
 _RUN_NODE = 4
@@ -22,9 +23,12 @@ def count(pair: Pair) -> Counts:
     doubt = np.minimum(tops - start, end - tops) / tops * (1 - 1 / (end - start))
     blur[..., first:] = np.where((pair.status & FAILURES)[:, None], 0, doubt[..., first:]).transpose(1, 0, 2)
     listed = pair.joint_steps(x, y.source.place, (ends[0], ends[1]))
-    runs = _joint_counts(
-        *listed, x.weights, groups, (tops - start) / (end - start), first, pair.status, table
+    inside, runs, classes = (
+        (tops - start) / (end - start),
+        np.ones(pair.size),
+        np.empty((2, ends.max()), np.uint8),
     )
+    _joint_counts(*listed, x.weights, groups, inside, first, pair.status, classes, table, runs)
     return Counts(table, blur, runs)
 
 
@@ -51,21 +55,18 @@ def _joint_counts(
     inside: Floats,
     first: int,
     status: Ints,
+    classes: Ints,
     counts: Floats,
-) -> Floats:
-    """Fill (batch, node, node) `counts` from node `first` on, and return the mean run of joint extremes.
+    run_length: Floats,
+) -> None:
+    """Fill (batch, node, node) `counts` from node `first` on, and the mean run of joint extremes.
 
     `groups` are each variable's `Groups` at the nodes, and `inside` is the part of each above its node.
     Tied steps are spread evenly over their ranks: independently, unless the very same steps are tied in both
     variables, as a replicate's copies of one step are.
     """
-    deepest = 0
+    cuts, table = local((2, NODES), np.int64), local((_CLASSES, _CLASSES), np.int32)
     for cell in range(status.size):
-        deepest = max(deepest, max(groups[0, 3, cell, first], groups[1, 3, cell, first]))
-    classes, cuts = np.empty((2, deepest), np.uint8), np.empty((2, NODES), np.int64)
-    table, run_length = np.empty((_CLASSES, _CLASSES), np.int32), np.empty(status.size)
-    for cell in range(status.size):
-        run_length[cell] = 1
         if status[cell] & FAILURES:
             continue
         for v in range(2):
@@ -108,4 +109,3 @@ def _joint_counts(
                 shared = through[d] - through[c] - above[d] + above[c]
                 same = shared == size and shared == groups[1, 1, cell, j] - groups[1, 0, cell, j]
                 counts[cell, i, j] = above[c] + sides + shared * (min(u, v) if same else u * v)
-    return run_length

@@ -60,7 +60,6 @@ def contradicted(counts: Counts, logs: Singles, widening: Floats | None) -> NDAr
     tested = (np.minimum(found, share * trials) < _MOST_EXTREME) & ((steps >= 1) | (share * trials > 1))
     tested &= np.maximum(counts.blur[cells, 0, i], counts.blur[cells, 1, j]) < _MOST_BLUR
     found, missed, share = found[tested], np.maximum(trials - found, 0)[tested], share[tested]
-    so_many = special.betainc(found, missed + 1, share)
-    so_few = special.betainc(missed, found + 1, 1 - np.minimum(share, _SUREST))
-    tested[tested] = np.minimum(so_many, so_few) < _SURPRISE
+    so_many, so_few = (found, missed + 1, share), (missed, found + 1, 1 - np.minimum(share, _SUREST))
+    tested[tested] = special.betainc(*np.where(found > share * (found + missed), so_many, so_few)) < _SURPRISE
     return tested

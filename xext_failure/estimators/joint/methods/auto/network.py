@@ -11,6 +11,7 @@ import numpy as np
 
 from xext_failure.estimators.joint.methods.auto.nodes import FIRST_NODE, NODES, SHARES, Counts
 from xext_failure.series.compile import Floats, Singles, kernel
+from xext_failure.series.vectors import TILE, multiply_tile
 
 QUANTILES = (0.5, 0.025, 0.975)  # of the score, which falls as the probability rises
 LONGEST = 2**22  # steps. A longer record is read as one of this length, with the same proportions.
@@ -18,7 +19,7 @@ _TOP_SCORE, _OFFSET = 8, 0.25
 _OWN_ERROR = 0.06  # of the network's scores, which its quantiles leave out. It matters near the upper bound
 _TIE_NODES = slice(FIRST_NODE, 9)
 
-_ROW, _COLUMN = np.mgrid[1:NODES, 1:NODES]
+_ROW, _COLUMN = np.mgrid[:NODES, :NODES]
 _LOG_BOUND = (-np.log(2) * np.maximum(_ROW, _COLUMN)).astype(np.float32)
 _LOG_SPAN = (np.log(2) * np.minimum(_ROW, _COLUMN)).astype(np.float32)  # from the bound down to independence
 
@@ -69,11 +70,16 @@ def to_score(logs: Floats) -> Floats:
 
     It is the log of the distance under the upper bound, in units that put independence at 1 at every node.
     """
-    return np.log(np.clip((_LOG_BOUND - logs) / _LOG_SPAN, 0, _TOP_SCORE) + _OFFSET)
+    return np.log(np.clip((_LOG_BOUND[1:, 1:] - logs) / _LOG_SPAN[1:, 1:], 0, _TOP_SCORE) + _OFFSET)
 
 
 def from_score(scores: Singles) -> Singles:
-    return _LOG_BOUND - _LOG_SPAN * np.clip(np.exp(scores) - _OFFSET, 0, _TOP_SCORE)
+    """The log probabilities at all nodes, in place of the scores. Those of node 0 are the margins'."""
+    distance = np.exp(scores, out=scores)
+    distance -= _OFFSET
+    distance.clip(0, _TOP_SCORE, out=distance)
+    distance *= _LOG_SPAN
+    return np.subtract(_LOG_BOUND, distance, out=distance)
 
 
 def strength(counts: Counts) -> Floats:
@@ -106,27 +112,27 @@ def features(counts: Counts) -> Singles:
     return np.concatenate(columns, axis=1, dtype=np.float32)
 
 
-@kernel
 def _dense(inputs: Singles, weights: Singles) -> Singles:
     """inputs @ weights + bias. BLAS would round a cell's sums differently in batches of different sizes."""
-    size, (rows, width) = len(inputs), weights.shape
-    result = np.empty((size, width), np.float32)
-    factors, used = np.empty(rows + 3, np.float32), np.empty(rows + 3, np.int64)
-    for cell in range(size):
-        count = 0
-        for row in range(rows + 3):  # half of the inputs are 0. The bias is last, and pads them to fours
-            factors[count] = inputs[cell, row] if row < rows - 1 else row == rows - 1
-            used[count] = min(row, rows - 1)
-            count += (factors[count] != 0) | (row >= rows)
-        total = result[cell]
-        for k in range(width):
-            total[k] = 0
-        for i in range(0, count - 3, 4):
-            a, b, c, d = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
-            p, q, r, s = weights[used[i]], weights[used[i + 1]], weights[used[i + 2]], weights[used[i + 3]]
-            for k in range(width):
-                total[k] += (a * p[k] + b * q[k]) + (c * r[k] + d * s[k])
-    return result
+    product = np.empty((len(inputs), weights.shape[1]), np.float32)
+    _multiply(np.ascontiguousarray(inputs), weights, product)
+    return product
+
+
+@kernel
+def _multiply(inputs: Singles, weights: Singles, product: Singles) -> None:
+    """Only whole tiles are filled."""
+    for row in range(0, len(product) - TILE[0] + 1, TILE[0]):
+        for column in range(0, product.shape[1] - TILE[1] + 1, TILE[1]):
+            multiply_tile(inputs, weights, product, row, column)
+
+
+@cache
+def _patterns_both_ways() -> Singles:
+    """(2, pattern + 1, whole tiles): halves of the patterns over all nodes, as they are and transposed."""
+    tables = np.pad(network().patterns.reshape(-1, NODES - 1, NODES - 1) / 2, ((0, 0), (1, 0), (1, 0)))
+    both = np.array([tables, tables.transpose(0, 2, 1)]).reshape(2, -1, NODES * NODES)
+    return np.pad(both, ((0, 0), (0, 0), (0, -(NODES**2) % TILE[1])))
 
 
 def posterior(counts: Counts, deviate: Floats | None = None) -> Singles:
@@ -134,20 +140,21 @@ def posterior(counts: Counts, deviate: Floats | None = None) -> Singles:
 
     The pair is read both ways round, so that swapping its variables changes no bit.
     """
-    entry, hidden, last, patterns = network()
+    entry, hidden, last, _ = network()
     size, given = len(counts.table), features(counts)
+    given = np.concatenate([given, given[:1].repeat(-size % TILE[0], axis=0)])
     state = _dense(np.concatenate([given, given.take(_SWAPPED, axis=1)]), entry)
     for layer in hidden:
         state += _dense(np.maximum(state, 0), layer)
-    median, low, high = np.split(_dense(np.maximum(state, 0), last), len(QUANTILES), axis=1)
+    quantiles = _dense(np.maximum(state, 0), last).reshape(2, len(given), len(QUANTILES), -1)
+    median, low, high = np.moveaxis(quantiles, 2, 0)
     if deviate is not None:
-        part = np.tile(deviate / 1.96, 2).astype(np.float32)[:, None]
-        median += np.abs(part) * (np.where(part > 0, low, high) - median)
-    scores = _dense(np.ascontiguousarray(median), patterns).reshape(2, size, NODES - 1, NODES - 1)
-    scores = (scores[0] + scores[1].transpose(0, 2, 1)) / 2
+        part = (deviate / 1.96).astype(np.float32)[:, None]
+        median[:, :size] += np.abs(part) * (
+            np.where(part > 0, low[:, :size], high[:, :size]) - median[:, :size]
+        )
+    direct, swapped = (one[:size, : NODES**2] for one in map(_dense, median, _patterns_both_ways()))
+    scores = direct + swapped
     if deviate is not None:
-        scores -= (_OWN_ERROR * deviate).astype(np.float32)[:, None, None]
-    logs = np.empty((size, NODES, NODES), np.float32)
-    logs[:, 0] = logs[:, :, 0] = np.log(SHARES)
-    logs[:, 1:, 1:] = from_score(scores)
-    return logs
+        scores -= (_OWN_ERROR * deviate).astype(np.float32)[:, None]
+    return from_score(scores.reshape(size, NODES, NODES))

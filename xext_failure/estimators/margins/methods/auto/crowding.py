@@ -6,7 +6,7 @@ The yearly rate is then λ = log(1 + a θ Λ) / a. At a year's maximum, λ must 
 
 import numpy as np
 
-from xext_failure.series.compile import Floats, helper
+from xext_failure.series.compile import Floats, Ints, helper
 
 _LEAST, _MOST = 1e-3, 10.0  # dispersion
 _RARE = 0.5  # the λ under which annual maxima speak for θ
@@ -14,13 +14,15 @@ _SHARE_ERROR = 1.0  # of log θ, in a record of one year
 
 
 @helper
-def _dispersion(peaks: Floats, weights: Floats, exposure: Floats, share: float, a: float) -> float:
+def _dispersion(peaks: Floats, weights: Ints, exposure: Floats, share: float, a: float) -> float:
     """The a that gives λ the mean 1, by Newton's method, which rises to the root of a convex function."""
     for _ in range(30):
         excess = slope = 0.0
         for j in range(peaks.size):
+            if weights[j] == 0:
+                continue
             events = share * abs(peaks[j])
-            rate = np.log1p(a * events) / a
+            rate = np.log(1 + a * events) / a
             excess += weights[j] * (exposure[j] * rate - (peaks[j] > 0))
             slope += weights[j] * exposure[j] * (events / (1 + a * events) - rate) / a
         step = -excess / slope
@@ -31,7 +33,7 @@ def _dispersion(peaks: Floats, weights: Floats, exposure: Floats, share: float, 
 
 
 @helper
-def crowding(peaks: Floats, weights: Floats, exposure: Floats, years: float) -> tuple[float, float]:
+def crowding(peaks: Floats, weights: Ints, exposure: Floats, years: float) -> tuple[float, float]:
     """θ and a, from the Λ of each year's maximum, or minus that of the threshold in a year that is under it.
 
     θ stays 1 unless the rare maxima are too few by more than a standard error.
@@ -41,7 +43,7 @@ def crowding(peaks: Floats, weights: Floats, exposure: Floats, years: float) -> 
         a = _dispersion(peaks, weights, exposure, share, _LEAST)
         seen = expected = 0.0
         for j in range(peaks.size):
-            rate = np.log1p(a * share * abs(peaks[j])) / a
+            rate = np.log(1 + a * share * abs(peaks[j])) / a if weights[j] else 0.0
             seen += weights[j] * (peaks[j] > 0 and rate < _RARE)
             expected += weights[j] * exposure[j] * min(rate, _RARE)
         ratio = seen / expected * np.exp(_SHARE_ERROR / np.sqrt(years))

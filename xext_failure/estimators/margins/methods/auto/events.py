@@ -7,18 +7,19 @@ import numpy as np
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
 from xext_failure.estimators.margins.method import Threshold
 from xext_failure.series.compile import Floats, Ints, helper, kernel
-from xext_failure.series.gathering import SPARE, rows_in_top
+from xext_failure.series.counting import scatter, sorted_positions
+from xext_failure.series.gathering import SPARE, append_rows, list_top
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, count_above
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
+from xext_failure.series.vectors import WORD, extreme_mask, higher_mask
 
 DEPTH = 0.25  # peaks are sought among this share of the steps
 _SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either side,
 _REACH_IN_SPELLS = 1.5  # and this many times the mean length of a spell of extreme steps
 _SPELL_STEPS = 3  # a year, which count as extreme for that
-_NEAR = 4  # steps
-_BEATEN = 31  # the bit that puts a place out of every top
+_NEAR = 4  # steps, within which whole words of neighbours are compared at once
 _FEWEST_PEAKS = 3  # a year. With fewer they come once a season, and are no Poisson process
 
 
@@ -43,22 +44,23 @@ def events_of(sample: Sample, variable: int, threshold: Threshold) -> Events:
     events = Events(
         sample.workspace.array((variable, "observed events"), shape),
         sample.workspace.array((variable, "events"), shape),
-        sample.workspace.array((variable, "event rows"), shape, np.int32),
-        sample.workspace.array((variable, "event years"), shape, np.int32),
+        sample.workspace.array((variable, "event rows"), shape, np.uint32),
+        sample.workspace.array((variable, "event years"), shape, np.uint32),
         np.zeros(size, np.int64),
         np.diff(steps.year_edges) / steps.per_year[:, None],
         np.ones(size),
         np.zeros(size, np.int64),
         given,
     )
-    _find(values, ranked, steps, events, sample.status)
+    room = np.empty((5, values.shape[1] + SPARE), np.uint32)
+    _find(values, ranked, steps, events, room[0], room[1:], sample.status)
     return events
 
 
 @helper
 def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -> int:
     """The steps on either side that a peak must top."""
-    rows = rows_in_top(place, min(int(_SPELL_STEPS * place.size / per_year) + 1, deepest), room)
+    rows = room[: list_top(place, min(int(_SPELL_STEPS * place.size / per_year) + 1, deepest), room)]
     spells = 1
     for i in range(1, rows.size):
         spells += slot[rows[i]] - slot[rows[i - 1]] > 1
@@ -66,57 +68,51 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 
 
 @helper
-def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, left: Ints, room: Ints) -> Ints:
-    """The rows among the top k that top all others within reach, or are the first of their equals."""
-    n, span = place.size, np.int32(min(reach, _NEAR))
-    for row in range(n):
-        left[row] = place[row]
-    # The nearest steps beat most rows, and whole vectors of them can be compared at once.
-    for apart in range(1, min(min(reach, _NEAR) + 1, n)):
-        early, late, start, end = place[: n - apart], place[apart:], slot[:n], slot[apart:n]
-        left_late = left[apart:]
-        for i in range(late.size):
-            left[i] |= np.uint32((late[i] < early[i]) & (np.int32(end[i] - start[i]) <= span)) << _BEATEN
-        for i in range(late.size):
-            left_late[i] |= (
-                np.uint32((early[i] <= late[i]) & (np.int32(end[i] - start[i]) <= span)) << _BEATEN
-            )
-    rows, kept = rows_in_top(left[:n], k, room), 0
-    if reach <= _NEAR:
-        return rows
-    for row in rows:
-        own, beaten = place[row], False
-        for apart in range(_NEAR + 1, reach + 1):
-            before, after = max(row - apart, 0), min(row + apart, n - 1)
-            beaten = (place[before] <= own) & (slot[row] - slot[before] <= reach) & (before < row)
-            beaten |= (place[after] < own) & (slot[after] - slot[row] <= reach)
-            if beaten:
-                break
-        rows[kept] = row
-        kept += not beaten
-    return rows[:kept]
+def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> np.int64:
+    """List the rows among the top k that top all others within reach, or are the first of their equals."""
+    n, near, kept = place.size, min(reach, _NEAR), np.uint64(0)
+    for start in range(0, n, WORD):
+        first, last, checked, end = start - near, start + WORD - 1 + near, 0, kept
+        if first >= 0 and last < n and slot[last] - slot[first] == last - first:
+            mask, checked = extreme_mask(place, start, np.uint32(k)), near
+            for apart in range(1, near + 1):
+                mask &= higher_mask(place, start, start - apart) & ~higher_mask(place, start + apart, start)
+            end = append_rows(mask, start, rows, kept)
+        else:
+            for row in range(start, min(start + WORD, n)):
+                rows[end] = row
+                end += np.uint64(place[row] < k)
+        if checked == reach:
+            kept = end
+        for i in range(kept, end):
+            row, beaten = np.int64(rows[i]), False
+            for apart in range(checked + 1, reach + 1):
+                before, after = max(row - apart, 0), min(row + apart, n - 1)
+                beaten = (place[before] <= place[row]) & (slot[row] - slot[before] <= reach) & (before < row)
+                beaten |= (place[after] < place[row]) & (slot[after] - slot[row] <= reach)
+                if beaten:
+                    break
+            rows[kept] = row
+            kept += np.uint64(not beaten)
+    return np.int64(kept)
 
 
 @helper
 def _list_peaks(
-    rows: Ints, place: Ints, top: Floats, edges: Ints, tally: Ints, events: Events, cell: int
+    rows: Ints, place: Ints, top: Floats, edges: Ints, room: Ints, x: Floats, at: Ints, year: Ints
 ) -> None:
     """By a counting sort on their places."""
-    x, at, year = events.observed[cell], events.row[cell], events.year[cell]
-    for i in range(tally.size):
-        tally[i] = 0
-    for row in rows:
-        tally[place[np.uint64(row)]] += 1
-    total = 0
-    for i in range(tally.size):
-        tally[i], total = total, total + tally[i]
+    places, years, positions = room[0, : rows.size], room[1, : rows.size], room[2]
     current = 0
-    for row in rows:
-        while row >= edges[current + 1]:
+    for i in range(rows.size):
+        while rows[i] >= edges[current + 1]:
             current += 1
-        own = place[np.uint64(row)]
-        to = tally[own]
-        x[to], at[to], year[to], tally[own] = top[own], row, current, to + 1
+        places[i], years[i] = place[rows[i]], current
+    sorted_positions(places, room[3, : top.size], positions)
+    scatter(rows, positions, at)
+    scatter(years, positions, year)
+    for i in range(rows.size):
+        x[i] = top[place[at[i]]]
 
 
 @helper
@@ -139,24 +135,20 @@ def _list_maxima(values: Floats, edges: Ints, fewest: float, x: Floats, year: In
 
 @helper
 def _spread_ties(falling: Floats, spread: Floats) -> None:
-    start, n = 0, falling.size
-    while start < n:
-        value, end = falling[start], start + 1
-        while end < n and falling[end] == value:
-            end += 1
-        spread[start] = value
-        if end > start + 1:
-            above = falling[start - 1] - value if start else np.inf
-            step = min(above, value - falling[end] if end < n else np.inf)
-            for i in range(start, end):
-                spread[i] = value + step * (0.5 - (i - start + 0.5) / (end - start))
-        start = end
+    start, n, above = 0, falling.size, np.inf
+    for last in range(n):
+        value = spread[last] = falling[last]
+        below = value - falling[last + 1] if last + 1 < n else np.inf
+        if below > 0:
+            for i in range(start, last + 1 if last > start else start):
+                spread[i] = value + min(above, below) * (0.5 - (i - start + 0.5) / (last + 1 - start))
+            start, above = last + 1, below
 
 
 @kernel
-def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: Ints) -> None:
-    room, tally = np.empty(values.shape[1] + SPARE, np.int64), np.empty(values.shape[1], np.uint32)
-    left = np.empty(values.shape[1], np.uint32)
+def _find(
+    values: Floats, ranked: Ranked, steps: Steps, events: Events, room: Ints, spare: Ints, status: Ints
+) -> None:
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
@@ -171,7 +163,7 @@ def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: 
             status[cell] |= HEAVY_TIES
         k = count_above(top, depth, top[min(int(DEPTH * n), depth - 1)])
         reach = _reach(place, slot, steps.per_year[cell], k, room)
-        count = _peak_rows(place, slot, k, reach, left, room).size
+        count = _peak_rows(place, slot, k, reach, room)
 
         squares = 0.0
         for j in range(exposure.size):
@@ -193,8 +185,8 @@ def _find(values: Floats, ranked: Ranked, steps: Steps, events: Events, status: 
         else:
             if events.threshold[cell] < top[min(k, depth - 1)]:
                 k = count_above(top, depth, events.threshold[cell])
-                count = _peak_rows(place, slot, k, reach, left, room).size
-            _list_peaks(room[:count], place, top, edges, tally[:k], events, cell)
+                count = _peak_rows(place, slot, k, reach, room)
+            _list_peaks(room[:count], place, top[:k], edges, spare, x, events.row[cell], year)
             events.room[cell] = max(steps.per_year[cell] / (2 * reach + 1), 1.1 * count / years)
         # A bound that most years reach, as rain does 0, leaves no tail to fit.
         capped = int(max(0.5 * years, 3))

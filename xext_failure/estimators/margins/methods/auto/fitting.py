@@ -6,7 +6,7 @@ from xext_failure.estimators.margins.method import Fit, Threshold
 from xext_failure.estimators.margins.methods.auto import curve, spacings
 from xext_failure.estimators.margins.methods.auto.events import Events, events_of
 from xext_failure.estimators.margins.methods.auto.spacings import PRIORS, SHAPE_STEP, SHAPES, Spacings
-from xext_failure.series.compile import Floats
+from xext_failure.series.compile import Floats, kernel
 from xext_failure.series.ranking import exceedances, quantile
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
@@ -16,6 +16,7 @@ _PRIOR_ERROR = 0.12  # how far the prior may be off for a kind of weather
 _DRIFT_ERROR = 0.02  # how far the shape beyond the record may be from that within it
 # A curve that is this steep, over a body of the data this many times narrower than its tail, spans drizzle.
 _DRY_SHAPE, _DRY_RATIO = 0.7, 30
+_NEGLIGIBLE = -30.0  # a log density, under that of the peak
 
 
 def fit(sample: Sample, variable: int, threshold: Threshold) -> Fit:
@@ -103,16 +104,35 @@ def _flag_drizzle(sample: Sample, variable: int, found: Spacings, xi: Floats) ->
 
 def moments(log_density: Floats) -> tuple[Floats, Floats]:
     """The mean and variance of the shape; from a parabola through the peak if the grid is too coarse."""
-    best = np.clip(log_density.argmax(axis=1), 1, SHAPES.size - 2)
-    weights = np.exp(log_density - log_density.max(axis=1, keepdims=True))
-    weights /= weights.sum(axis=1, keepdims=True)
-    mean = (weights * SHAPES).sum(axis=1)
-    variance = (weights * (SHAPES - mean[:, None]) ** 2).sum(axis=1)
-    left, middle, right = (log_density[np.arange(best.size), best + side] for side in (-1, 0, 1))
-    curvature = 2 * middle - left - right
-    sharp = (curvature > 2) & (middle >= np.maximum(left, right))
-    vertex = SHAPES[best] + SHAPE_STEP * (right - left) / (2 * curvature)
-    return np.where(sharp, vertex, mean), np.where(sharp, SHAPE_STEP**2 / curvature, variance)
+    _moments(log_density, found := np.empty((2, len(log_density))))
+    return found[0], found[1]
+
+
+@kernel
+def _moments(log_densities: Floats, found: Floats) -> None:
+    for cell in range(len(log_densities)):
+        logs, best, peak = log_densities[cell], 0, -np.inf
+        for k in range(logs.size):
+            if logs[k] > peak:
+                best, peak = k, logs[k]
+        best = min(max(best, 1), logs.size - 2)
+        left, middle, right = logs[best - 1], logs[best], logs[best + 1]
+        curvature = 2 * middle - left - right
+        if curvature > 2 and middle >= max(left, right):
+            shift, variance = (right - left) / (2 * curvature), 1 / curvature
+        else:
+            total = first = second = np.float64(0)
+            for k in range(logs.size):
+                if not logs[k] - peak < _NEGLIGIBLE:
+                    weight, away = np.exp(logs[k] - peak), k - best
+                    total, first, second = (
+                        total + weight,
+                        first + weight * away,
+                        second + weight * away * away,
+                    )
+            shift = first / total
+            variance = second / total - shift * shift
+        found[0, cell], found[1, cell] = SHAPES[best] + SHAPE_STEP * shift, SHAPE_STEP**2 * variance
 
 
 def _steps_above(sample: Sample, variable: int, level: Floats) -> Floats:

@@ -14,8 +14,8 @@ from xext_failure.estimators.margins.methods.auto.crowding import crowding
 from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, log_slope
 from xext_failure.estimators.margins.methods.auto.depth import last_band
 from xext_failure.estimators.margins.methods.auto.events import Events
-from xext_failure.estimators.margins.peaks import has_heavy_ties
 from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.compiling.primitives import local
 from xext_failure.series.ranking import count_above
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
 
@@ -28,6 +28,7 @@ _SHARE_OF_PEAKS, _SHARE_OF_MAXIMA = 0.6, 0.9  # the rest belong to the body of t
 _BAND_MISFIT = 0.05  # no curve follows a real tail's slope more closely, however many events a band has
 _EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
+_BAND_ENDS = 2 ** (-0.5 * np.arange(BANDS + 1))
 _SPARE = 4
 _T_STEP = 0.05
 _LOG_SLOPES = log_slope(STRAIGHT_BELOW + _T_STEP * np.arange(360, dtype=np.float64)[:, None], SHAPES)
@@ -48,6 +49,12 @@ class _Tables(NamedTuple):
 
 
 _TABLES = _Tables(np.stack([np.exp(-_LOG_SLOPES), _LOG_SLOPES], axis=1), PRIORS)
+
+
+class _Room(NamedTuple):
+    falling: Ints  # the greatest events, each as many times as its year counts
+    first: Floats  # (years,): the rank of each year's greatest event
+    sums: Floats
 
 
 class Spacings(NamedTuple):
@@ -85,59 +92,82 @@ def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = Fal
         **{name: np.full(size, np.nan) for name in ("lowest", "lowest_t", "threshold", "most_extreme")},
         **{name: np.zeros(size) for name in ("n_clusters", "n_years", "dispersion")},
     )
-    _summarise(events, weights, tops_up, _TABLES, found, status)
+    sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
+    falling = np.empty(events.count.max() * int(weights.max()) + _SPARE, np.uint32)
+    room = _Room(falling, np.empty(weights.shape[1]), sums)
+    _summarise(events, weights.astype(np.int64), tops_up, _TABLES, room, found, status)
     return found
 
 
 @helper
-def _digamma(j: float) -> float:
-    """ψ(j), for j >= 1. The j-th greatest event of N years has the mean log rate ψ(j) - log N."""
-    return np.log(j + 0.5 + 1 / (24 * (j + 0.5))) - 1 / j
+def _typical_rank(j: float) -> float:
+    """exp ψ(j), for j >= 1. The j-th greatest event of N years has the mean log rate ψ(j) - log N."""
+    return (j + 0.5 + 1 / (24 * (j + 0.5))) * np.exp(-1 / j)
 
 
 @helper
-def _rarity(log_rank: float, years: float, room: float) -> float:
-    """t, given that an event takes up room in which no lesser one can be seen. 0.12 is Gringorten's."""
-    return -np.log(-room * np.log1p(-np.exp(log_rank) / (room * years + 0.12)))
+def _rate(rank: float, years: float, room: float) -> float:
+    """exp(-t), given that an event takes up room in which no lesser one can be seen. 0.12 is Gringorten's."""
+    return -room * np.log(1 - rank / (room * years + 0.12))
 
 
 @helper
-def _repeat(events: Events, cell: int, times: Ints, x: Floats, observed: Floats, first: Floats) -> None:
-    """List the greatest events, each as many times as its year counts, and rank each year's greatest."""
-    n, k = np.uint64(0), np.uint64(x.size - _SPARE)
-    for i in range(events.count[cell]):
-        year, value, raw = np.uint32(events.year[cell, i]), events.value[cell, i], events.observed[cell, i]
-        repeats = min(np.uint64(times[year]), k - n)
-        if first[year] == 0:
-            first[year] = n + (max(times[year], 1) + 1) / 2
-        for j in range(
-            np.uint64(_SPARE)
-        ):  # writing these, whatever is needed, avoids an unpredictable branch
-            x[n + j], observed[n + j] = value, raw
+def _total(times: Ints, year: Ints) -> int:
+    """The number of some events, given their years and how often each counts."""
+    total = 0
+    for i in range(year.size):
+        total += times[year[i]]
+    return total
+
+
+@helper
+def _repeat(year: Ints, times: Ints, k: int, falling: Ints, first: Floats) -> None:
+    """List k events, each as many times as its year counts, and rank each year's greatest."""
+    n = np.uint64(0)
+    for i in range(year.size):
+        repeats = np.uint64(times[year[i]])
+        if first[year[i]] == 0:
+            first[year[i]] = n + (max(times[year[i]], 1) + 1) / 2
+        for j in range(np.uint64(_SPARE)):  # writing these, needed or not, avoids an unpredictable branch
+            falling[n + j] = i
         for j in range(np.uint64(_SPARE), repeats):
-            x[n + j], observed[n + j] = value, raw
+            falling[n + j] = i
         n += repeats
-        if n == k:
+        if np.int64(n) >= k:
             break
 
 
 @helper
-def _fill_bands(x: Floats, years: float, room: float, ranks: Ints, found: Spacings, row: int) -> int:
-    """The bands of the falling events x. Band b reaches down to the event of rank `ranks[b]`."""
-    bands, upper, upper_t = 0, 1, _rarity(_digamma(1.0), years, room)
-    for halvings in range(BANDS - 1, -1, -1):
-        lower = int(x.size * 2 ** (-0.5 * halvings) + 0.5)
+def _fill_bands(
+    x: Floats, falling: Ints, years: float, room: float, ranks: Ints, t: Floats, slope: Floats, gaps: Floats
+) -> int:
+    """The bands of the events `x[falling]`. Band b reaches down to the event of rank `ranks[b]`."""
+    bands = upper = 0
+    upper_t = upper_sum = 0.0
+    for halvings in range(BANDS, -1, -1):
+        lower = int(falling.size * _BAND_ENDS[halvings] + 0.5) if upper else 1
         if lower <= upper:
             continue
-        gaps, digamma = lower - upper, _digamma(float(lower))
-        lower_t = _rarity(digamma, years, room)
-        mean_digamma = ((lower - 1) * digamma - (upper - 1) * _digamma(float(upper))) / gaps - 1
-        found.t[row, bands], found.gaps[row, bands] = _rarity(mean_digamma, years, room), gaps
-        rise = max(x[upper - 1] - x[lower - 1], 1e-9 * (x[0] - x[-1]))
-        found.slope[row, bands] = rise / (upper_t - lower_t)
-        found.weight[row, bands] = 1 / (1 / gaps + _BAND_MISFIT**2)
-        ranks[bands], bands, upper, upper_t = lower, bands + 1, lower, lower_t
+        typical = _typical_rank(float(lower))
+        lower_t, lower_sum = -np.log(_rate(typical, years, room)), (lower - 1) * np.log(typical)
+        if upper:
+            mean_digamma = (lower_sum - upper_sum) / (lower - upper) - 1
+            t[bands], gaps[bands] = -np.log(_rate(np.exp(mean_digamma), years, room)), lower - upper
+            rise = max(x[falling[upper - 1]] - x[falling[lower - 1]], 1e-9 * (x[falling[0]] - x[falling[-1]]))
+            slope[bands], ranks[bands] = rise / (upper_t - lower_t), lower
+            bands += 1
+        upper, upper_t, upper_sum = lower, lower_t, lower_sum
     return bands
+
+
+@helper
+def _has_heavy_ties(observed: Floats, falling: Ints) -> bool:
+    """`peaks.has_heavy_ties` of `observed[falling]`."""
+    many, ties = max(falling.size // 5, 5), 0
+    later = falling[many:]
+    for i in range(later.size):
+        ties += observed[falling[i]] == observed[later[i]]
+    return ties > 0 or (falling.size > 3 and observed[falling[3]] == observed[falling[0]])
 
 
 @helper
@@ -149,9 +179,10 @@ def _likelihood(total: float, sums: Floats, shape: int) -> float:
 def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spacings, row: int) -> int:
     """Fill in the evidence, and return the last band to fit. A band left out has a slope of its own."""
     prior, evidence = tables.priors[found.is_annual[row]], found.evidence[row]
-    total, own_slopes, shape, scores = 0.0, 0.0, _EXPONENTIAL, np.empty(ranks.size)
+    total, own_slopes, shape, scores = 0.0, 0.0, _EXPONENTIAL, local(BANDS, np.float64)
     for band in range(ranks.size):
-        weight, slope = found.weight[row, band], found.slope[row, band] / found.slope[row, ranks.size - 1]
+        weight = found.weight[row, band] = 1 / (1 / found.gaps[row, band] + _BAND_MISFIT**2)
+        slope = found.slope[row, band] / found.slope[row, ranks.size - 1]
         total, own_slopes = total + weight, own_slopes + weight * np.log(slope)
         place = min(max((found.t[row, band] - STRAIGHT_BELOW) / _T_STEP, 0.0), len(tables.slopes) - 2.0)
         node, part = int(place), place - int(place)
@@ -188,32 +219,30 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
 
 @kernel
 def _summarise(
-    events: Events, weights: Floats, tops_up: bool, tables: _Tables, found: Spacings, status: Ints
+    events: Events,
+    weights: Ints,
+    tops_up: bool,
+    tables: _Tables,
+    scratch: _Room,
+    found: Spacings,
+    status: Ints,
 ) -> None:
-    ranks, first = np.empty(BANDS, np.int64), np.empty(weights.shape[1])
-    sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
-    times = np.empty(weights.shape[1], np.int64)
+    ranks, falling, first = local(BANDS, np.int64), scratch.falling, scratch.first
     for row in range(status.size):
         if status[row] & FAILURES:
             continue
-        cell, weight = min(row, events.count.size - 1), weights[row]
-        year, exposure, given = (
-            events.year[cell],
-            events.exposure[cell],
-            events.threshold[min(row, events.threshold.size - 1)],
-        )
-        years, blocks, available, above = 0.0, 0.0, 0, 0
-        for j in range(weight.size):
-            years, blocks, first[j] = (
-                years + weight[j] * exposure[j],
-                blocks + weight[j] * (exposure[j] > 0),
-                0,
-            )
-            times[j] = weight[j]
-        for i in range(events.count[cell]):
-            available += times[np.uint32(year[i])]
-        for i in range(count_above(events.observed[cell], events.count[cell], given)):
-            above += times[year[i]]
+        cell, times = min(row, events.count.size - 1), weights[row]
+        year, exposure = events.year[cell, : events.count[cell]], events.exposure[cell]
+        x, observed = events.value[cell], events.observed[cell]
+        given = events.threshold[min(row, events.threshold.size - 1)]
+        years, blocks = 0.0, 0.0
+        for j in range(times.size):
+            years += times[j] * exposure[j]
+            blocks += times[j] * (exposure[j] > 0)
+            first[j] = 0
+        over = count_above(observed, year.size, given)
+        above = _total(times, year[:over])
+        available = above + _total(times, year[over:])
         if events.is_annual[cell]:
             room, most = blocks / years, min(_SHARE_OF_MAXIMA * blocks, available)
         else:
@@ -228,21 +257,26 @@ def _summarise(
             status[row] |= TOO_FEW_EXTREMES
             continue
 
-        x, observed = np.empty(k + _SPARE), np.empty(k + _SPARE)
-        _repeat(events, cell, times, x, observed, first)
+        _repeat(year, times, k, falling, first)
         if not events.is_annual[cell]:
+            quiet = -_rate(_typical_rank(float(k)), years, room)
             for j in range(first.size):
-                peaks = np.exp(-_rarity(_digamma(first[j] if first[j] else float(k)), years, room))
-                first[j] = peaks if first[j] else -peaks
-            share, found.dispersion[row] = crowding(first, weight, exposure, years)
+                first[j] = _rate(_typical_rank(first[j]), years, room) if first[j] and times[j] else quiet
+            share, found.dispersion[row] = crowding(first, times, exposure, years)
             years, room = years / share, room * share  # which multiplies every rate by the share
-        bands = _fill_bands(x[:k], years, room, ranks, found, row)
-        last = _weigh(ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, sums, found, row)
+        bands = _fill_bands(
+            x, falling[:k], years, room, ranks, found.t[row], found.slope[row], found.gaps[row]
+        )
+        last = _weigh(
+            ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, scratch.sums, found, row
+        )
         if last >= 0:
-            k = ranks[last]
-            found.threshold[row] = given if np.isfinite(given) else observed[k - 1]
-            found.n_clusters[row] = count_above(observed, k, found.threshold[row])
-            if has_heavy_ties(observed[:k]):
+            k = clusters = ranks[last]
+            found.threshold[row] = given if np.isfinite(given) else observed[falling[k - 1]]
+            while clusters and not observed[falling[clusters - 1]] > found.threshold[row]:
+                clusters -= 1
+            found.n_clusters[row] = clusters
+            if _has_heavy_ties(observed, falling[:k]):
                 status[row] |= HEAVY_TIES
         if found.n_clusters[row] < FEWEST_EXTREMES // 2:
             status[row] |= TOO_FEW_EXTREMES
@@ -251,5 +285,6 @@ def _summarise(
             continue
         for band in range(last + 1, bands):
             found.gaps[row, band] = found.weight[row, band] = 0
-        found.most_extreme[row] = observed[0]
-        found.lowest[row], found.lowest_t[row] = x[k - 1], _rarity(_digamma(float(k)), years, room)
+        found.most_extreme[row] = observed[falling[0]]
+        found.lowest[row] = x[falling[k - 1]]
+        found.lowest_t[row] = -np.log(_rate(_typical_rank(float(k)), years, room))
