@@ -50,9 +50,7 @@ class _Kernel(Dispatcher):
         return super()._compile_for_args(*args)
 
     def _rehearse(self, *args: Any) -> Any:
-        with suppress(
-            NotImplementedError
-        ):  # Python cannot run an intrinsic, and no rehearsal needs its result
+        with suppress(NotImplementedError):  # Python cannot run an intrinsic, nor need a rehearsal
             return self.py_func(*args)
 
 

@@ -1,6 +1,7 @@
 """Turns bootstrap replicates into confidence limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -54,7 +55,7 @@ class Interval:
         """The standard normal quantile of the upper limit."""
         return special.ndtri(self.confidence if self.one_sided else 0.5 + self.confidence / 2)
 
-    @property
+    @cached_property
     def expanded_z(self) -> float:
         """`z`, widened as Student's t is: a few blocks understate the spread, and measure it roughly."""
         if self.blocks == np.inf:

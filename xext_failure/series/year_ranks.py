@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, kernel
-from xext_failure.series.gathering import SPARE, list_both_tops
+from xext_failure.series.counting import scatter, sorted_positions
 from xext_failure.series.ranking import Ranked, exceedances, tie_group
 
 HALVINGS = 27
@@ -26,13 +26,6 @@ class Groups(NamedTuple):
     end: Ints  # and how many lie above it or in it
     source_start: Ints  # its place in the source
     source_end: Ints  # the next place there
-
-
-class JointSteps(NamedTuple):
-    """The steps of the sources that are in the top of two series, in time order."""
-
-    steps: Ints  # (step, [place in the first, place in the second, row])
-    edges: Ints  # (source, years + 1): where each year begins among them
 
 
 @dataclass(frozen=True)
@@ -60,10 +53,12 @@ class YearRanks:
 
     @cached_property
     def _year_of_each_rank(self) -> Ints:
-        place = self.source.place[0, : self.count[0]]
-        years = np.arange(self.edges.shape[1] - 1, dtype=np.uint32).repeat(np.diff(self.edges[0]))
-        ranked = np.flatnonzero(place < self.source.depth[0])
-        return np.sort(place[ranked].astype(np.int64) << 32 | years[ranked]).astype(np.uint32)
+        place, edges = self.source.place[0, : self.count[0]], self.edges[0]
+        rows = np.flatnonzero(place < self.source.depth[0])
+        years = np.arange(edges.size - 1, dtype=np.uint32).repeat(np.diff(rows.searchsorted(edges)))
+        tally, positions, ordered = np.empty((3, rows.size), np.uint32)
+        _sort_by(place[rows], years, tally, positions, ordered)
+        return ordered
 
     @cached_property
     def lengths(self) -> Ints:
@@ -120,7 +115,7 @@ class YearRanks:
 
 def _take(values: np.ndarray, columns: Ints) -> np.ndarray:
     """Row by row. A single row of either serves every row of the other."""
-    return values[np.arange(len(values))[:, None], columns]
+    return values[0][columns] if len(values) == 1 else values[np.arange(len(values))[:, None], columns]
 
 
 def equal_years(lengths: Ints) -> Floats:
@@ -140,21 +135,6 @@ def over_years(yearly: Floats) -> Floats:
     return yearly.cumsum(axis=1)[:, -1:]
 
 
-def deepest_of_sources(first: YearRanks, ends: tuple[Ints, Ints]) -> Ints:
-    """(2, source): the greatest of each variable's `ends` among the series that are made of a source."""
-    sources = len(first.edges)
-    return np.array([one.reshape(sources, -1).max(axis=1) for one in ends]) * (first.source.depth > 0)
-
-
-def joint_steps(first: YearRanks, second: Ints, deepest: Ints, room: Ints) -> JointSteps:
-    """Those whose places, in the first's source and in `second`, are under the `deepest`."""
-    found = JointSteps(room, np.empty_like(first.edges))
-    _list_joint_steps(
-        first.source.place, second, deepest, first.edges, *found, np.empty(second.shape[1] + SPARE, np.uint32)
-    )
-    return found
-
-
 @kernel
 def _mid_ranks(values: Floats, orders: Ints, ranks: Floats) -> None:
     for row in range(len(values)):
@@ -164,6 +144,12 @@ def _mid_ranks(values: Floats, orders: Ints, ranks: Floats) -> None:
                 for i in range(start, end):
                     ranks[row, order[i]] = (start + end + 1) / 2
                 start = end
+
+
+@kernel
+def _sort_by(keys: Ints, values: Ints, tally: Ints, positions: Ints, ordered: Ints) -> None:
+    sorted_positions(keys, tally, positions)
+    scatter(values, positions, ordered)
 
 
 @kernel
@@ -210,21 +196,3 @@ def _groups(tops: Floats, depths: Ints, above: Ints, count: Ints, positions: Int
                 above[last, own] if last <= depth else count[row],
             )
             firsts[j], found[3, row, j] = first, last
-
-
-@kernel
-def _list_joint_steps(
-    first: Ints, second: Ints, ends: Ints, edges: Ints, steps: Ints, starts: Ints, rows: Ints
-) -> None:
-    total = 0
-    for cell in range(len(edges)):
-        a, b = first[cell, : edges[cell, -1]], second[cell, : edges[cell, -1]]
-        found, k = list_both_tops(a, ends[0, cell], b, ends[1, cell], rows), 0
-        for year in range(edges.shape[1]):
-            end = edges[cell, year]
-            while k < found and rows[np.uint64(k)] < end:
-                row, to = rows[np.uint64(k)], np.uint64(total + k)
-                steps[to, 0], steps[to, 1], steps[to, 2] = a[row], b[row], row
-                k += 1
-            starts[cell, year] = total + k
-        total += k

@@ -11,11 +11,12 @@ from xext_failure.estimators.margins import gpd, peaks
 from xext_failure.estimators.margins.method import Fit, threshold_of
 from xext_failure.estimators.neighbours.evidence import Borrowed, borrowed
 from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.joint_steps import JointSteps, deepest_of_sources, joint_steps
 from xext_failure.series.ranking import Ranked, exceedances, quantile, rank_survival, tie_group
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES
-from xext_failure.series.year_ranks import JointSteps, YearRanks, deepest_of_sources, joint_steps
+from xext_failure.series.year_ranks import YearRanks
 
 Scale = Literal["empirical", "gpd"]
 DEPENDENCE_QUANTILE = 0.9

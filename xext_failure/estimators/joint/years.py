@@ -27,8 +27,9 @@ _FIRST, _NODES = 3, 16
 SHARES = 2.0 ** -np.arange(_FIRST, _FIRST + _NODES)  # of the steps, at which θ0 is tabulated
 # The correction goes from the whole table down to a node's neighbours. These weigh the counts one node away.
 _NEARNESS = (0.9, 0.5, 0.2)
-_KEPT = 4.0  # the weight, in events, that the coarser estimate keeps
-_MOST = 3.0  # θ0 passes 1 where the joint steps are spread over more events than chance would have it
+_KEPT = np.float32(4)  # the weight, in events, that the coarser estimate keeps
+# θ0 passes 1 where the joint steps are spread over more events than chance would have it.
+_MOST = np.float32(3)
 
 
 def joint_events(steps: Any, theta: Any, steps_x: Any, events_x: Any, steps_y: Any, events_y: Any) -> Any:
@@ -129,57 +130,66 @@ def _correct(
     thetas: Singles,
 ) -> None:
     """Fill in θ0, from each variable's `own` θ and its steps `alone` at the nodes."""
-    steps, events = local((_NODES, _NODES), np.float64), local((_NODES, _NODES), np.float64)
-    weights, each = local((_NODES, _NODES), np.float64), local((2, _NODES), np.float64)
-    sums, spare = local((_NODES, 2 * _NODES), np.float64), local((_NODES, 2 * _NODES), np.float64)
+    each, known = local((2, _NODES), np.float64), local((_NODES * _NODES, 5), np.float64)
+    sums, spare = local(2 * _NODES * _NODES, np.float32), local(2 * _NODES * _NODES, np.float32)
+    one, half = np.float32(1), np.float32(0.5)
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
-        n, total, theta = count[cell], years[cell], thetas[cell]
+        n, total, theta, counted = count[cell], years[cell], thetas[cell], 0
         for i in range(_NODES):
             for v in range(2):
-                each[v, i] = -n * math.log1p(-alone[v, cell, i] / n)
+                each[v, i] = -n * math.log(1 - alone[v, cell, i] / n)
             for j in range(_NODES):
-                a, b = own[0, cell, i], own[1, cell, j] / widening[cell]
-                quiet = total - counts[cell, 1, i + 1, j + 1] + 0.5
-                theta[i, j], weights[i, j] = a + b - a * b, 0
+                a, b = own[0, cell, i], own[1, cell, j] * (1 / widening[cell])
+                theta[i, j] = a + b - a * b
+            for j in range(_NODES):
+                joint, quiet = counts[cell, 0, i + 1, j + 1], total - counts[cell, 1, i + 1, j + 1] + 0.5
+                if joint == 0:  # and so are those of the rarer nodes
+                    break
                 # Several events may fall in one year. As quiet years run out, the count says less of them.
-                if counts[cell, 0, i + 1, j + 1] and quiet > 1:
-                    steps[i, j] = -n * math.log1p(-counts[cell, 0, i + 1, j + 1] / n)
-                    events[i, j] = total * math.log((total + 0.5) / quiet)
-                    weights[i, j] = quiet * quiet / (total * total)
+                if quiet > 1:
+                    node = known[counted]
+                    node[0], node[1], node[2] = i, j, -n * math.log(1 - joint / n)
+                    node[3], node[4] = total * math.log((total + 0.5) / quiet), (quiet / total) ** 2
+                    counted += 1
         for nearness in _NEARNESS:
-            for i in range(_NODES):
-                for j in range(_NODES):
-                    sums[i, j] = sums[i, _NODES + j] = 0
-                    if weights[i, j]:
-                        x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
-                        due = _joint_events(steps[i, j], theta[i, j], each[0, i], x, each[1, j], y)
-                        leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
-                        sums[i, j] = weights[i, j] * leverage * (events[i, j] - due)
-                        sums[i, _NODES + j] = weights[i, j] * leverage * leverage * due
+            for k in range(sums.size):
+                sums[k] = 0
+            for k in range(counted):
+                i, j = int(known[k, 0]), int(known[k, 1])
+                steps, events, weight = known[k, 2], known[k, 3], known[k, 4]
+                x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
+                due = _joint_events(steps, theta[i, j], each[0, i], x, each[1, j], y)
+                leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
+                sums[2 * _NODES * i + j] = weight * leverage * (events - due)
+                sums[2 * _NODES * i + _NODES + j] = weight * leverage * leverage * due
             for _ in range(2):
-                _spread(sums, nearness, spare)
+                _spread(sums, np.float32(nearness), spare)
             for i in range(_NODES):
                 for j in range(_NODES):
-                    # A step of Newton's method on the Poisson likelihood; the factor is about exp(2 half).
-                    half = min(max(0.5 * sums[i, j] / (sums[i, _NODES + j] + _KEPT), -0.5), 0.5)
-                    theta[i, j] = min(theta[i, j] * (1 + half) / (1 - half), _MOST)
+                    # A step of Newton's method on the Poisson likelihood; the factor is about exp(2 step).
+                    score, information = sums[2 * _NODES * i + j], sums[2 * _NODES * i + _NODES + j]
+                    step = min(max(half * score / (information + _KEPT), -half), half)
+                    theta[i, j] = min(theta[i, j] * (one + step) / (one - step), _MOST)
 
 
 @helper
-def _spread(tables: Floats, nearness: float, spare: Floats) -> None:
-    """Sum two tables, side by side, down their columns with the weights nearness^distance. Transpose each."""
-    for k in range(2 * _NODES):
-        spare[0, k] = tables[0, k]
-    for i in range(1, _NODES):
-        for k in range(2 * _NODES):
-            spare[i, k] = tables[i, k] + nearness * spare[i - 1, k]
-    for i in range(_NODES - 2, -1, -1):
-        for k in range(2 * _NODES):
-            later = nearness * tables[i + 1, k]
-            spare[i, k] += later
-            tables[i, k] += later
+def _spread(tables: Singles, nearness: np.float32, spare: Singles) -> None:
+    """Sum two tables down their columns with the weights nearness^distance, and transpose each.
+
+    They lie side by side in a flat array, whose long loops become vector instructions.
+    """
+    width = 2 * _NODES
+    for k in range(width):
+        spare[k] = tables[k]
+    for k in range(width, _NODES * width):
+        spare[k] = tables[k] + nearness * spare[k - width]
+    for k in range((_NODES - 1) * width - 1, -1, -1):
+        later = nearness * tables[k + width]
+        spare[k] += later
+        tables[k] += later
     for i in range(_NODES):
         for j in range(_NODES):
-            tables[j, i], tables[j, _NODES + i] = spare[i, j], spare[i, _NODES + j]
+            tables[j * width + i] = spare[i * width + j]
+            tables[j * width + _NODES + i] = spare[i * width + _NODES + j]
