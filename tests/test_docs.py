@@ -72,7 +72,7 @@ def test_the_docstring_examples_hold(files, name):
 
 def test_every_call_is_in_the_reference():
     pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "reference").glob("*.md"))
-    methods = [*vars(DataArrayAccessor).values(), *vars(DatasetAccessor).values()]
+    methods = [getattr(one, name) for one in (DataArrayAccessor, DatasetAccessor) for name in vars(one)]
     functions = [getattr(module, name) for module in (xf, xf.plot) for name in module.__all__]
     calls = filter(inspect.isfunction, [*methods, *functions])
     assert {f"{call.__module__}.{call.__name__}" for call in calls} <= set(re.findall(r"::: (.*)", pages))

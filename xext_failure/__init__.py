@@ -1,26 +1,38 @@
 """Return levels and joint failure probabilities on grids. Importing this registers the accessor `.xext`."""
 
-from importlib import import_module
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from xext_failure import accessor  # noqa: F401
-from xext_failure.api.climate.synthesize import synthesize
-from xext_failure.io.archive import open_dataset
-from xext_failure.io.prepare.dataset import prepare
-from xext_failure.runner.engine import run
+from xext_failure.importing import imported as _imported
 from xext_failure.series.status import Status
 from xext_failure.version import __version__
 
+if TYPE_CHECKING:
+    from xext_failure.api.climate.synthesize import synthesize
+    from xext_failure.io.archive import open_dataset
+    from xext_failure.io.prepare.dataset import prepare
+    from xext_failure.runner.engine import run
+
 __all__ = ["Status", "__version__", "open_dataset", "prepare", "run", "synthesize"]
 
-_LOADED_ON_FIRST_USE = ("plot", "simulate")
+# These are loaded on first use.
+_MODULES = ("plot", "simulate")
+_HOMES = {
+    "open_dataset": "io.archive",
+    "prepare": "io.prepare.dataset",
+    "run": "runner.engine",
+    "synthesize": "api.climate.synthesize",
+}
+
+_imported("accessor")
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in _LOADED_ON_FIRST_USE:
-        return import_module(f"{__name__}.{name}")
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return _imported(name)
+    if name in _HOMES:
+        return getattr(_imported(_HOMES[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_LOADED_ON_FIRST_USE]
+    return [*__all__, *_MODULES]

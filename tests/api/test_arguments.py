@@ -11,9 +11,9 @@ import xext_failure as xf
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
 
 CALLS = {
-    f"{accessor.__name__}.{name}": call
+    f"{accessor.__name__}.{name}": getattr(accessor, name)
     for accessor in (DataArrayAccessor, DatasetAccessor)
-    for name, call in vars(accessor).items()
+    for name in vars(accessor)
     if not name.startswith("_")
 }
 

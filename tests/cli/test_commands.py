@@ -20,7 +20,7 @@ PAIR = "pr_*.nc wind_*.nc --x pr --y wind"
 
 def test_every_call_has_a_command():
     accessors = (DataArrayAccessor, DatasetAccessor)
-    calls = {call.__wrapped__ for one in accessors for name, call in vars(one).items() if name[0] != "_"}
+    calls = {getattr(one, name).__wrapped__ for one in accessors for name in vars(one) if name[0] != "_"}
     assert calls == {row.function for row in COMMANDS}
 
 

@@ -1,11 +1,14 @@
 """The command `xext-failure`."""
 
+import atexit
+import gc
+
 import click
 
 from xext_failure.cli.commands import COMMANDS
 from xext_failure.cli.demo import demo
 from xext_failure.cli.errors import OneLineErrors
-from xext_failure.cli.parsing import click_command
+from xext_failure.cli.parsing import TableCommand
 from xext_failure.version import __version__
 
 
@@ -23,6 +26,9 @@ def main() -> None:
     """
 
 
+# Python would otherwise search all that is left for garbage, several times over, as it exits.
+atexit.register(gc.freeze)
+
 main.add_command(demo)
 for _command in COMMANDS:
-    main.add_command(click_command(_command))
+    main.add_command(TableCommand(_command))

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import xarray as xr
 
 from xext_failure.accessor import DataArrayAccessor, DatasetAccessor
-from xext_failure.api.public import options_of
 from xext_failure.cli.flags import RUNNING, VAR, VARS
-from xext_failure.cli.preparing import PREPARING
-from xext_failure.cli.reading import READING
 from xext_failure.option import Option
 
 ONE, PAIR, SEVERAL = ("var",), ("x", "y"), ("vars",)
@@ -30,8 +28,13 @@ class Command:
     def function(self) -> Callable[..., xr.Dataset]:
         return getattr(DataArrayAccessor if self.variables == ONE else DatasetAccessor, self.call).__wrapped__
 
-    @property
+    @cached_property
     def flags(self) -> dict[str, Option]:
+        """This imports the call and its libraries, which the list of commands does without."""
+        from xext_failure.api.public import options_of
+        from xext_failure.cli.preparing import PREPARING
+        from xext_failure.cli.reading import READING
+
         naming = [flag for flag in (VAR, VARS) if flag.name in self.variables]
         flags = (*naming, *options_of(self.function).values(), *READING, *PREPARING, *RUNNING)
         return {flag.name: flag for flag in flags if flag.kind != "python"}
@@ -180,4 +183,7 @@ COMMANDS = (
         lists=("method",),
     ),
 )
-FLAG_NAMES = {name for command in COMMANDS for name in command.flags}
+
+
+def flag_names() -> set[str]:
+    return {name for command in COMMANDS for name in command.flags}

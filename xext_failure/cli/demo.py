@@ -9,10 +9,7 @@ import numpy as np
 import xarray as xr
 
 import xext_failure as xf
-from xext_failure.cli.summary import count_by_status
 from xext_failure.extras import install_command
-from xext_failure.io.writing.output import checked_path, write
-from xext_failure.runner.engine import run
 
 _MARK = ".written-by-the-demo"
 
@@ -40,6 +37,10 @@ _MARK = ".written-by-the-demo"
 @click.option("--overwrite", is_flag=True, help="Replace files in the folder that the demo did not write.")
 def demo(folder: Path, overwrite: bool, **grid: int) -> None:
     """Map the joint risk of rain and wind on a synthetic island. Needs no download."""
+    # The list of commands does without these.
+    from xext_failure.cli.summary import count_by_status
+    from xext_failure.io.writing.output import checked_path, write
+
     folder.mkdir(parents=True, exist_ok=True)
     overwrite = overwrite or (folder / _MARK).exists()
     data, output, picture = (
@@ -53,7 +54,7 @@ def demo(folder: Path, overwrite: bool, **grid: int) -> None:
     source, target = (shlex.quote(str(folder / path.name)) for path in (data, output))
     click.echo("Analysing them as this command would:")
     click.echo(f"  xext-failure joint {source} --x rain --y wind --return-period 10 10 -o {target}")
-    risk = run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
+    risk = xf.run(data, _analyse, variables=["rain", "wind"], output=output, overwrite=True, progress=True)
     click.echo(_against_truth(risk))
     if find_spec("matplotlib"):
         xf.plot.overview(risk, picture)

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from xext_failure.cli.commands import FLAG_NAMES
+from xext_failure.cli.commands import flag_names
 from xext_failure.cli.flags import with_flags
 from xext_failure.io.remote.address import without_secrets
 
@@ -44,7 +44,12 @@ def _one_line(typed: Sequence[str] = ()) -> Iterator[None]:
     except _MISTAKES as error:
         if os.environ.get("XEXT_TRACEBACK"):
             raise
-        raise _failure(with_flags(str(error) or type(error).__name__, FLAG_NAMES, typed), error, 1) from None
+        raise _failure(_in_flags(str(error) or type(error).__name__, typed), error, 1) from None
+
+
+def _in_flags(message: str, typed: Sequence[str]) -> str:
+    # To list the flags, every call must be imported.
+    return with_flags(message, flag_names(), typed) if "=" in message else message
 
 
 @contextmanager
@@ -53,7 +58,7 @@ def _plain_warnings(typed: Sequence[str]) -> Iterator[None]:
     said = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if (line := f"Warning: {with_flags(without_secrets(str(message)), FLAG_NAMES, typed)}") not in said:
+        if (line := f"Warning: {_in_flags(without_secrets(str(message)), typed)}") not in said:
             said.add(line)
             click.echo(line, err=True)
 

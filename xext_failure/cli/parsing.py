@@ -1,15 +1,17 @@
 """Builds a click command from its row in the table."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import click
 
 from xext_failure.cli.commands import PAIR, Command
-from xext_failure.cli.execute import execute
 from xext_failure.cli.flags import spelled
 from xext_failure.cli.values import convert, gathered
+from xext_failure.importing import without_collection
 from xext_failure.option import Option
 
 _SECTIONS = (
@@ -26,25 +28,12 @@ _SECTIONS = (
 _TYPES = {"text": click.STRING, "number": click.FLOAT, "integer": click.INT}
 
 
-def click_command(command: Command) -> click.Command:
-    options = [_option(name, flag, command) for name, flag in command.flags.items()]
-    fit = " A saved fit may stand in for them." * command.reads_fit
-    return _Command(
-        command.name,
-        command.flags,
-        callback=partial(_execute, command),
-        params=[click.Argument(["files"], nargs=-1, required=True), *options],
-        help=f"{command.help}\n\nFILES are paths, globs, folders or URLs.{fit}\n\n"
-        f"\b\nxext-failure {command.name} {command.example}",
-        short_help=command.help.partition("\n")[0],
-        no_args_is_help=True,
-    )
-
-
-def _execute(command: Command, /, **arguments: Any) -> None:
-    # The scientific stack holds a million lasting objects. Searching them for garbage slows a small run.
-    gc.freeze()
-    execute(command, {name: value for name, value in arguments.items() if value is not None})
+@contextmanager
+def _for_good() -> Iterator[None]:
+    """The scientific stack holds a million lasting objects. Searching them for garbage slows a small run."""
+    with without_collection():
+        yield
+        gc.freeze()
 
 
 def _option(name: str, flag: Option, command: Command) -> click.Option:
@@ -66,19 +55,43 @@ def _option(name: str, flag: Option, command: Command) -> click.Option:
     return click.Option(spellings, multiple=True, callback=read, **settings)
 
 
-class _Command(click.Command):
-    def __init__(self, name: str, flags: dict[str, Option], **settings: Any) -> None:
-        super().__init__(name, **settings)
-        self.flags = flags
+class TableCommand(click.Command):
+    """Its flags are made when it is chosen, since they need the call behind it."""
+
+    def __init__(self, row: Command) -> None:
+        fit = " A saved fit may stand in for them." * row.reads_fit
+        super().__init__(
+            row.name,
+            callback=self._execute,
+            help=f"{row.help}\n\nFILES are paths, globs, folders or URLs.{fit}\n\n"
+            f"\b\nxext-failure {row.name} {row.example}",
+            short_help=row.help.partition("\n")[0],
+            no_args_is_help=True,
+        )
+        self.row = row
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        if not self.params:
+            with _for_good():
+                options = [_option(name, flag, self.row) for name, flag in self.row.flags.items()]
+            self.params = [click.Argument(["files"], nargs=-1, required=True), *options]
+        return super().get_params(ctx)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        flags = {spelled(name): flag for name, flag in self.flags.items()}
+        self.get_params(ctx)
+        flags = {spelled(name): flag for name, flag in self.row.flags.items()}
         return super().parse_args(ctx, gathered(args, flags))
 
+    def _execute(self, /, **arguments: Any) -> None:
+        with _for_good():
+            from xext_failure.cli.execute import execute
+
+        execute(self.row, {name: value for name, value in arguments.items() if value is not None})
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        records = {param.name: param.get_help_record(ctx) for param in self.params}
+        records = {param.name: param.get_help_record(ctx) for param in self.get_params(ctx)}
         for title in _SECTIONS:
-            names = [name for name, flag in self.flags.items() if flag.section == title]
+            names = [name for name, flag in self.row.flags.items() if flag.section == title]
             if rows := [record for name in names if (record := records[name])]:
                 with formatter.section(title):
                     formatter.write_dl(rows)

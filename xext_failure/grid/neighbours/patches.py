@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from xext_failure.estimators.neighbours.shrinkage import Discs
 from xext_failure.grid.places import CellPositions
@@ -42,7 +42,7 @@ class Patch:
         candidates, counts = [], [0]
         for step, chord in enumerate(self.chords[: self.tried.max()]):
             lenders = np.flatnonzero(self.reach > step).astype(np.uint32)
-            tree = KDTree(self.points[lenders], balanced_tree=False, compact_nodes=False)
+            tree = scipy.spatial.KDTree(self.points[lenders], balanced_tree=False, compact_nodes=False)
             near = tree.query_ball_point(centres, 1.001 * (chord + extents), return_sorted=True)
             candidates.append(lenders[np.fromiter(chain.from_iterable(near), np.intp)])
             counts += map(len, near)

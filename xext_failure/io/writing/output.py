@@ -4,11 +4,12 @@ import errno
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
 import xarray as xr
+from dask.base import is_dask_collection
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xext_failure.extras import require
@@ -146,7 +147,17 @@ def write(result: xr.Dataset, path: Path, overwrite: bool = True) -> None:
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    for_file(result).to_netcdf(path, engine="netcdf4")
+    stored = for_file(result)
+    is_plain = not stored.encoding.get("unlimited_dims") and not is_dask_collection(stored)
+    if is_plain:
+        # To choose its lock, `to_netcdf` imports all of distributed, which takes longer than a small run.
+        with (
+            suppress(TypeError, ValueError, AttributeError, RuntimeError),  # `to_netcdf` words them better
+            xr.backends.NetCDF4DataStore.open(path, "w", lock=NETCDF4_PYTHON_LOCK) as store,
+        ):
+            stored.dump_to_store(store)
+            return
+    stored.to_netcdf(path, engine="netcdf4")
 
 
 def _write_zarr(result: xr.Dataset, path: Path) -> None:
