@@ -9,7 +9,7 @@ from types import ModuleType
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Pause the garbage collector. Imports make objects that last, and would have them searched many times."""
+    """Pause the garbage collector. Imports make objects that last, which it would search many times."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

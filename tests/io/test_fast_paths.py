@@ -8,7 +8,7 @@ import xarray as xr
 import xext_failure as xf
 from tests.io.weather import save, weather
 from xext_failure.io.joining import scan
-from xext_failure.io.readers.chunks import inflates_in_threads, read_directly
+from xext_failure.io.readers.chunks import read_directly, suits_threads
 from xext_failure.io.readers.netcdf import read_stored
 from xext_failure.runner import job, workers
 
@@ -52,8 +52,16 @@ def test_the_rest_is_left_to_the_library(options, tmp_path):
         np.testing.assert_array_equal(xf.open_dataset(path, dim="t").v, file["v"][:].filled(np.nan))
 
 
-@pytest.mark.parametrize("encoding", [{"zlib": True, "chunksizes": (400, 3, 4)}, {}])
-def test_threads_read_large_zlib_chunks(encoding, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("encoding", "is_suited"),
+    [
+        ({"zlib": True, "chunksizes": (400, 3, 4)}, True),
+        ({}, True),
+        ({"chunksizes": (4, 3, 4)}, False),
+        ({"fletcher32": True, "chunksizes": (400, 3, 4)}, False),
+    ],
+)
+def test_threads_read_large_pieces(encoding, is_suited, tmp_path, monkeypatch):
     data = weather(4)
     paths = save(
         tmp_path,
@@ -61,8 +69,8 @@ def test_threads_read_large_zlib_chunks(encoding, tmp_path, monkeypatch):
         data.isel(time=slice(700, None)),
         encoding=dict.fromkeys("xy", encoding),
     )
-    assert inflates_in_threads(paths[0]) == bool(encoding)
-    if encoding:
+    assert suits_threads(paths[0]) == is_suited
+    if is_suited:
         for module in (job, workers):
             monkeypatch.setattr(module, "WORTH_PROCESSES", 0)
         monkeypatch.delattr(workers.Local, "_started")

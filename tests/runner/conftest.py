@@ -8,8 +8,8 @@ from xext_failure.runner import plan, tiles
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     """Yearly compressed files, and limits so small that they make many slabs and tiles."""
-    monkeypatch.setattr(plan, "_USUAL_BYTES", 300_000)
-    monkeypatch.setattr(plan, "_LEAST_BYTES", 300_000)
+    for limit in ("_SLAB_BYTES", "_TILE_BYTES", "_RESAMPLED_TILE_BYTES", "_LEAST_BYTES"):
+        monkeypatch.setattr(plan, limit, 300_000)
     monkeypatch.setattr(plan, "_SEEK_BYTES", 1)
     (tmp_path / "in").mkdir()
     encoding = {name: {"zlib": True, "complevel": 1, "chunksizes": (5, 6, 11)} for name in DATA}

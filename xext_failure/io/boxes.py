@@ -49,20 +49,30 @@ def largest(edges: Edges) -> int:
     return math.prod(int(np.diff(axis).max()) for axis in edges)
 
 
-def coarsen(edges: Edges, elements: float) -> Edges:
-    """Join neighbouring parts into ones of at most so many elements, last axis first. None is split."""
+def coarsen(edges: Edges, elements: float, preferred: Sequence[int] = ()) -> Edges:
+    """Join neighbouring parts into ones of at most so many elements, last axis first. None is split.
+
+    `preferred` are edges of the first axis, as for `thin`.
+    """
     joined = list(edges)
     for axis in reversed(range(len(joined))):
         across = largest((*joined[:axis], *joined[axis + 1 :]))
-        joined[axis] = thin(joined[axis], int(elements // across))
+        joined[axis] = thin(joined[axis], int(elements // across), () if axis else preferred)
     return tuple(joined)
 
 
-def thin(edges: NDArray[np.intp], length: int) -> NDArray[np.intp]:
-    """Keep as few edges as leave parts of at most this length."""
-    kept = [0]
+def thin(edges: NDArray[np.intp], length: int, preferred: Sequence[int] = ()) -> NDArray[np.intp]:
+    """Keep as few edges as leave parts of at most this length.
+
+    A part ends at a preferred edge instead, if that leaves it at least half as long.
+    """
+    kept, is_preferred = [0], np.isin(edges, preferred)
     while kept[-1] < edges.size - 1:
-        reach = int(np.searchsorted(edges, edges[kept[-1]] + length, side="right")) - 1
+        start = edges[kept[-1]]
+        reach = int(np.searchsorted(edges, start + length, side="right")) - 1
+        half = int(np.searchsorted(edges, start + length / 2))
+        if reach < edges.size - 1 and (choices := np.flatnonzero(is_preferred[half : reach + 1])).size:
+            reach = half + int(choices[-1])
         kept.append(max(reach, kept[-1] + 1))
     return edges[kept]
 

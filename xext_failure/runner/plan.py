@@ -19,7 +19,9 @@ MIB = 2**20
 # Resident sizes before any data, and the copies that the work makes of its data.
 _MAIN, _READER, _THREAD = 400 * MIB, 215 * MIB, 60 * MIB
 _SLAB_COPIES, _TILE_COPIES, _LOADED_COPIES, _RESULT_COPIES = 4, 3, 3, 3
-_USUAL_BYTES = 64 * MIB  # of a slab or a tile; larger ones are no faster
+# Larger slabs and tiles are slower: the C library gets fresh pages for each array of more than 32 MiB.
+_SLAB_BYTES, _TILE_BYTES = 30 * MIB, 60 * MIB
+_RESAMPLED_TILE_BYTES = 12 * MIB  # beside a bootstrap, the cost of starting a tile is nothing
 _LEAST_BYTES = 4 * MIB
 _SEEK_BYTES = 128 * 2**10  # a shorter read from disk costs mostly its seek
 _TILES_A_WORKER, _FEWEST_CELLS = 8, 8
@@ -76,11 +78,13 @@ class Plan:
         workers: int,
     ) -> "Plan":
         """`at_once` tasks share the budget, and `workers` share the work."""
-        wanted = max(_USUAL_BYTES, math.sqrt(inputs.nbytes * _SEEK_BYTES))
+        # Each tile is read in one piece from each slab, so a huge record needs larger ones.
+        few_seeks = math.sqrt(inputs.nbytes * _SEEK_BYTES)
         share = (budget - _MAIN) / at_once
-        slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, wanted)
+        slab = np.clip((share - _READER) / _SLAB_COPIES, _LEAST_BYTES, max(_SLAB_BYTES, few_seeks))
         room = (share - _THREAD - appetite.thread) / _TILE_COPIES
-        tile = np.clip(room, _LEAST_BYTES, wanted)
+        usual = _RESAMPLED_TILE_BYTES if appetite.thread else _TILE_BYTES
+        tile = np.clip(room, _LEAST_BYTES, max(usual, few_seeks))
         sizes, cell_bytes = inputs.cell_sizes, inputs.cell_bytes + appetite.cell / _TILE_COPIES
         pooled = math.prod(sizes[dim] for dim in reduced if not inputs.is_horizontal(dim))
         cells = min(tile // cell_bytes, math.prod(sizes.values()) / (_TILES_A_WORKER * workers))
@@ -91,7 +95,10 @@ class Plan:
 
     def slabs(self, record: JoinedArray) -> Edges:
         # A day made of hours takes longer to read, so smaller slabs keep the workers evenly busy.
-        return coarsen(record.grain(), self.slab_bytes / record.dtype.itemsize / math.sqrt(effort_of(record)))
+        elements = self.slab_bytes / record.dtype.itemsize / math.sqrt(effort_of(record))
+        # A slab that lies in one file is not copied together.
+        starts = [piece.span.start for piece in record.pieces] if isinstance(record, JoinedArray) else []
+        return coarsen(record.grain(), elements, starts)
 
     def tiles(self, inputs: Inputs, record: JoinedArray) -> Edges:
         sizes = inputs.cell_sizes

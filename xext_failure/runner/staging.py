@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from xext_failure.io.atomic import replacing
 from xext_failure.io.boxes import Box, BoxReader, Edges, boxes, clip, meeting, shape_of, within
 
-_ROWS_IN_CACHE, _VALUES_IN_CACHE = 64, 2**15
+_ROWS_IN_CACHE, _VALUES_IN_CACHE = 128, 2**16
 _CHECKSUM_BYTES, _CHECKED_AT_ONCE = 4, 2**22
 _PAUSES = (0.3, 1.5)  # seconds, before another try at reading
 

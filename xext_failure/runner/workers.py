@@ -19,7 +19,7 @@ import loky
 from dask.system import CPU_COUNT
 
 from xext_failure.extras import require
-from xext_failure.io.readers.chunks import inflates_in_threads
+from xext_failure.io.readers.chunks import suits_threads
 from xext_failure.runner.plan import budget_of
 from xext_failure.runner.progress import Progress
 from xext_failure.runner.threads import Threads
@@ -35,7 +35,7 @@ _CONNECT_SECONDS = 10
 class Local:
     """Threads analyse. Processes read, because netCDF-C serves one thread at a time.
 
-    A few threads can share the inflating of zlib chunks, though, which saves starting the processes.
+    A few threads can share zlib chunks and uncompressed files, though, which saves starting the processes.
     """
 
     def __init__(self, count: int, memory: str | float | None) -> None:
@@ -52,7 +52,7 @@ class Local:
         all_will_fit = self.budget >= self._most_readers * _AMPLE_BYTES
         size = sum(file.stat().st_size for file in files)
         if size > WORTH_PROCESSES / 2 and self.count <= _MOST_READING_THREADS:
-            self._threads_read |= all(map(inflates_in_threads, files[:: len(files) // 4 + 1]))
+            self._threads_read |= all(map(suits_threads, files[:: len(files) // 4 + 1]))
         if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES and not self._threads_read:
             self._started(self._most_readers)
 

@@ -91,16 +91,20 @@ def _layout_of(stored: Any) -> _Layout | None:
     return layout if layout.nbytes >= _FEWEST_BYTES or are_few else None
 
 
-def inflates_in_threads(path: Path) -> bool:
-    """Whether threads can share the reading of a file: its largest variable has large zlib chunks."""
+def suits_threads(path: Path) -> bool:
+    """Whether threads can share the reading of a file.
+
+    They can if its largest variable is stored in large pieces, which are zlib chunks or not compressed.
+    """
     import h5py
 
     with suppress(OSError, ValueError), NETCDF4_PYTHON_LOCK, h5py.File(path) as file:
         largest = max(
             (one for one in file.values() if isinstance(one, h5py.Dataset)), key=lambda one: one.size
         )
-        layout = _layout_of(largest.id)
-        return layout is not None and layout.dtype.isnative and layout.nbytes >= _THREAD_BYTES
+        is_known = _layout_of(largest.id) is not None or not largest.id.get_create_plist().get_nfilters()
+        piece = math.prod(largest.chunks or largest.shape) * largest.dtype.itemsize
+        return is_known and largest.dtype.isnative and piece >= _THREAD_BYTES
     return False
 
 
