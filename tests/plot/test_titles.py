@@ -1,7 +1,12 @@
+from pathlib import Path
+
 import pytest
+import xarray as xr
 
 from tests.plot.tools import result, title
-from xext_failure import plot
+from xext_failure import plot, prepare
+from xext_failure.grid.metadata import title_given
+from xext_failure.plot import words
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +76,38 @@ def test_the_user_s_titles_are_kept_and_a_dollar_is_no_formula(storms, ax):
     assert said(plot.map(levels, ax=ax, title="From $1 to $\\x")) == "From $1 to $\\x"
     ax.figure.draw_without_rendering()
     assert plot.overview(levels.assign_attrs(title="My study")).get_suptitle() == "My study"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rain: rain.assign_attrs(history="Attribution runs, regridded\nfor an attribution study"),
+        lambda rain: rain.assign_attrs(history="Attribution of pr, by xext-failure 0.1.0"),
+        lambda rain: rain.rename("attribution"),
+        lambda rain: prepare(rain.to_dataset(), resample="1D", how="mean").pr,
+    ],
+)
+def test_the_past_of_a_variable_does_not_change_the_words(storms, change):
+    def heading(rain):
+        pair = storms[["wind"]].assign({rain.name: rain})
+        return words.heading(pair.xext.failure_probability(rain.name, "wind", return_period=(10, 10)))
+
+    assert heading(storms.pr).startswith("Rain above its 10-year level with")
+    assert heading(change(storms.pr)) == heading(storms.pr)
+
+
+def test_lines_that_other_tools_add_to_the_history_are_passed_over(storms):
+    risk = storms.xext.failure_probability("pr", "wind", return_period=(10, 10))
+    history = f"Mon Jan 1: cdo copy attribution.nc b.nc\n{risk.attrs['history']}\nchecked for attribution"
+    assert words.heading(risk.assign_attrs(history=history)) == words.heading(risk)
+    assert words.heading(risk.assign_attrs(history=history, title="Joint")) == "Joint"
+
+
+def test_a_result_of_the_release_is_put_into_words():
+    fit = xr.load_dataset(Path(__file__).parents[1] / "formats" / "margin_v1_gev.nc")
+    assert title_given(fit) == "Tail fit of wind"
+    assert plot.overview(fit).get_suptitle().startswith("Tail fit of wind")
+
+
+def test_a_page_shows_itself_in_a_notebook(storms):
+    assert plot.overview(storms.pr.xext.return_level(50))._repr_png_().startswith(b"\x89PNG")

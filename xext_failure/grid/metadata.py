@@ -1,5 +1,6 @@
 """CF metadata: what a result says about its grid, its status and how it was made."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
@@ -73,6 +74,15 @@ def label(
         **{name: _attribute(value) for name, value in settings.items() if value is not None},
     }
     return result
+
+
+def title_given(result: xr.Dataset) -> str | None:
+    """The title that a result's call gave it, which the user may have changed since.
+
+    The history keeps it, among the lines of the variables and those that other tools add.
+    """
+    titles = re.findall(r"^(.*), by xext-failure \S+", str(result.attrs.get("history")), re.MULTILINE)
+    return titles[-1] if titles else None
 
 
 def _repair(name: Hashable, coordinate: xr.Variable) -> None:

@@ -90,7 +90,17 @@ def natural_bounds(units: Any) -> tuple[float, ...]:
     unit = _parsed(_spelling(units))
     if unit is not None and not unit.powers:
         return 0.0, 1 / unit.size
-    return () if unit is not None and unit.powers == {("K", 1)} else (0.0,)
+    return () if is_temperature(units) else (0.0,)
+
+
+def is_temperature(units: Any) -> bool:
+    """Whether these are units of temperature, on any scale.
+
+    >>> is_temperature("degrees_Celsius"), is_temperature("°F"), is_temperature("K s-1")
+    (True, True, False)
+    """
+    unit = _parsed(_spelling(units))
+    return unit is not None and unit.powers == {("K", 1)}
 
 
 def same_units(first: Any, second: Any) -> bool:

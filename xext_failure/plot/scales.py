@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib import colormaps, colors
 from numpy.typing import NDArray
 
+from xext_failure.grid.units import is_temperature
 from xext_failure.plot.labels import units_of
 from xext_failure.plot.subject import Subject
 from xext_failure.plot.ticks import round_edges
@@ -27,7 +28,6 @@ _SHADES = 2048  # of the table that holds the classes, so that an edge is off by
 _DIVERGING, _LEVELS = "RdBu_r", "YlGnBu"
 # Without their black ends, which look like ink. A p-value has no class above 1, so its last one is pale.
 _SHADES_USED = {"magma": (0.2, 0.99), "magma_r": (0.01, 0.8), "YlGnBu_r": (0.1, 1.0), "RdPu_r": (0.1, 1.2)}
-_HEAT_UNITS = {"k", "kelvin", "degc", "deg_c", "°c", "celsius", "degrees_celsius", "degf"}
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def _style(variable: xr.DataArray, subject: Subject, scale: str | None) -> Style
     if style.follows_tail and subject.is_lower(variable):
         backwards = style.colours.removesuffix("_r") if "_r" in style.colours else f"{style.colours}_r"
         return replace(style, colours=backwards)
-    is_heat = style.colours == _LEVELS and str(units_of(variable)).lower() in _HEAT_UNITS
+    is_heat = style.colours == _LEVELS and is_temperature(units_of(variable))
     return replace(style, colours="YlOrRd") if is_heat else style
 
 

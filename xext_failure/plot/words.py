@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xext_failure.grid.metadata import title_given
 from xext_failure.grid.places import axis_role
 from xext_failure.plot import labels
 from xext_failure.plot.subject import Subject
@@ -56,16 +57,17 @@ _TESTS = {
 }
 _PARTS = re.compile(r"(?P<base>.*?)(?:_(?P<group>observations|models))?(?:_(?P<side>lower|upper))?")
 _IN_TITLES = ("return_period", "target_x", "target_y", "nominal_period", "event")
+_ATTRIBUTIONS = ("Attribution", "Synthesis of attributions")  # how their titles begin
 
 
 def is_attribution(result: xr.Dataset) -> bool:
-    return "ttribution" in str(result.attrs.get("history", result.attrs.get("title")))
+    return (title_given(result) or str(result.attrs.get("title"))).startswith(_ATTRIBUTIONS)
 
 
 def heading(result: xr.Dataset) -> str:
     """Of a whole page: the event or the call, and the years. A title of the user's own is kept."""
     subject, title = Subject.of(result), str(result.attrs.get("title", "Result"))
-    if not str(result.attrs.get("history", title)).startswith(title):
+    if "history" in result.attrs and title != title_given(result):
         return title
     text = event(result) or subject.spelt_out(title) + ", lower tail" * (subject.tails == ("lower",))
     return _joined(labels.sentence(text), subject.years)

@@ -14,7 +14,6 @@ from xext_failure.grid.time.stamps import Step
 from xext_failure.option import Option
 
 DIM = "duration"
-Durations = str | int | timedelta | Sequence[Any] | None
 DURATION = Option(
     "duration",
     "durations",

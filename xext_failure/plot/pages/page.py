@@ -1,5 +1,6 @@
 """Lays out lettered panels under a heading, and writes the page."""
 
+import io
 import os
 import string
 from collections.abc import Callable, Sequence
@@ -25,9 +26,17 @@ class Panel(NamedTuple):
     title: str  # in place of the picture's own
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook knows how to show a plain Figure only once pyplot has made one."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", bbox_inches="tight")
+        return picture.getvalue()
+
+
 class Page:
     def __init__(self, path: FileName) -> None:
-        self.figure = Figure(layout=ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN))
+        self.figure = _ShownFigure(layout=ConstrainedLayoutEngine(w_pad=_MARGIN, h_pad=_MARGIN))
         self.path, self.ending = path, "png" if path is None else Path(path).suffix[1:].lower()
         if self.ending not in self.figure.canvas.get_supported_filetypes():
             raise ValueError(f"{path} is not the name of a picture: end it in .png, .pdf or .svg")
