@@ -60,10 +60,31 @@ def grid(folder, truth):
     GRID.to_netcdf("grid.nc")
 
 
-def test_a_run_does_not_load_the_slow_parts_of_scipy():
+@pytest.mark.parametrize(
+    ("line", "unused"),
+    [
+        ("--help", "numba dask.array netCDF4 scipy.special"),
+        (
+            "levels grid.nc --var x --return-period 50 -o out.nc",
+            "scipy.stats scipy.optimize scipy.signal scipy.spatial distributed",
+        ),
+    ],
+)
+def test_a_command_does_not_load_what_it_does_not_use(line, unused, grid):
     script = (
-        "import sys, xext_failure.accessor, xext_failure.cli.execute;"
-        "sys.exit(', '.join({'scipy.stats', 'scipy.optimize', 'scipy.signal'} & sys.modules.keys()) or None)"
+        "import sys; from xext_failure.cli import main;"
+        f"main({line.split()}, standalone_mode=False);"
+        f"sys.exit(', '.join({unused.split()} & sys.modules.keys()) or None)"
+    )
+    subprocess.run(
+        [sys.executable, "-c", script], env={**os.environ, "PYTHONPATH": str(PACKAGE.parent)}, check=True
+    )
+
+
+def test_importing_registers_the_accessor_and_leaves_the_collector_on():
+    script = (
+        "import gc, xext_failure, xarray;"
+        "assert 'return_period :' in xarray.DataArray([1.0]).xext.return_level.__doc__ and gc.isenabled()"
     )
     subprocess.run([sys.executable, "-c", script], cwd=PACKAGE.parent, check=True)
 

@@ -7,9 +7,10 @@ import xarray as xr
 
 import xext_failure as xf
 from tests.io.weather import save, weather
+from xext_failure.io.boxes import thin
 from xext_failure.io.joining import scan
 from xext_failure.io.readers.chunks import read_directly, suits_threads
-from xext_failure.io.readers.netcdf import read_stored
+from xext_failure.io.readers.netcdf import header_of, read_stored
 from xext_failure.runner import job, workers
 
 SHAPE = (23, 30, 41)
@@ -115,3 +116,28 @@ def test_a_file_that_only_looks_like_the_others(tmp_path):
     ):
         with pytest.raises(ValueError, match=rf"part3\.nc.*{cure}"):
             xf.open_dataset(save(tmp_path, *days[:3], odd, *days[4:]))
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("dtype", ["f8", ">f4", "i2"])
+def test_a_header_gives_the_values_that_indexing_does(kind, dtype, tmp_path):
+    endian = "big" if dtype[0] == ">" and kind == "NETCDF4" else "native"
+    shapes = {"none": (), "one": ("t",), "bounds": ("t", "x")}
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format=kind) as file:
+        file.createDimension("t"), file.createDimension("x", 2)
+        for name, dims in shapes.items():
+            stored = file.createVariable(name, dtype if endian == "big" else dtype[-2:], dims, endian=endian)
+            stored[...] = np.array([[3, 4]])[(slice(None),) * len(dims) + (0,) * (2 - len(dims))]
+    with header_of(tmp_path / "a.nc") as header:
+        found = {name: header.variable(name).values for name in shapes}
+    for name, dims in shapes.items():
+        expected = read_stored(tmp_path / "a.nc", name, (slice(None),) * len(dims) or ...)
+        np.testing.assert_array_equal(found[name], expected, strict=True)
+    assert found["bounds"].tolist() == [[3, 4]]
+
+
+def test_parts_end_with_a_file_unless_that_leaves_them_short():
+    days, years = np.arange(1001), [0, 365, 730]
+    assert thin(days, 400, years).tolist() == [0, 365, 730, 1000]
+    assert thin(days, 800, years).tolist() == [0, 730, 1000]
+    assert thin(days, 300, years).tolist() == [0, 300, 600, 900, 1000]

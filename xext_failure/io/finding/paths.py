@@ -3,7 +3,9 @@
 import glob
 import os
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
+from stat import S_ISDIR
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -26,7 +28,7 @@ def expand(paths: Paths) -> list[Path]:
     given = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not given:
         raise ValueError("no input files: give at least one path, glob or folder")
-    found = {}
+    found, real = {}, cache(os.path.realpath)  # thousands of files share a folder
     for pattern in (os.fspath(path) for path in given):
         if "://" in pattern or pattern.startswith(("http:/", "https:/")):
             raise ValueError("give a URL as text, and not as a Path")
@@ -40,8 +42,14 @@ def expand(paths: Paths) -> list[Path]:
                 break
         if not files:
             raise FileNotFoundError(f"no netCDF, Zarr or GRIB file, and no table, in {pattern}")
-        found.update({file.resolve(): file for file in files})
+        for file in files:
+            found[os.path.realpath(file) if file.is_symlink() else _in_real_folder(file, real)] = file
     return sorted(found.values())
+
+
+def _in_real_folder(file: Path, real: Callable[[str], str]) -> str:
+    folder, name = os.path.split(file)
+    return os.path.join(real(folder), name)
 
 
 def _files_at(path: Path, is_wanted: Callable[[Path], bool]) -> list[Path]:
@@ -109,5 +117,6 @@ def zarr_metadata(path: Path) -> tuple[tuple[str, int, int], ...]:
 
 def signature(path: Path) -> tuple[int, int]:
     """Size and time of last change, which tell whether an input is still the same."""
-    stats = [file.stat() for file in (path.rglob("*") if path.is_dir() else [path]) if file.is_file()]
+    own = path.stat()
+    stats = [file.stat() for file in path.rglob("*") if file.is_file()] if S_ISDIR(own.st_mode) else [own]
     return sum(stat.st_size for stat in stats), max(stat.st_mtime_ns for stat in stats)

@@ -37,6 +37,9 @@ class Piece:
     def read(self, box: Box) -> Iterator[tuple[NDArray[np.intp], NDArray[Any]]]:
         """Yield rows of the record, none twice in one go, with their values in the box."""
         steps = np.flatnonzero((self.rows >= box[0].start) & (self.rows < box[0].stop))
+        if steps.size == 1:  # as in each of thousands of daily files
+            yield self.rows[steps], self._read_steps(steps, box[1:])
+            return
         # Reading across a gap would unpack chunks that are not wanted.
         breaks = np.flatnonzero(np.diff(steps) > self.chunks.get(self.time_dim, 1)) + 1
         for run in np.split(steps, breaks) if steps.size else []:
@@ -47,11 +50,14 @@ class Piece:
             yield rows, values
 
     def _read_steps(self, steps: NDArray[np.intp], cells: Box) -> NDArray[Any]:
-        picks = {self.time_dim: steps} if self.time_dim is not None else {}
+        picks: dict[Hashable, Any] = {}  # a slice, or positions
+        if self.time_dim is not None:
+            first, end = int(steps[0]), int(steps[-1]) + 1
+            picks[self.time_dim] = slice(first, end) if end - first == steps.size else steps
         for dim, order, part in zip(self.dims, self.orders, cells, strict=True):
-            picks[dim] = np.arange(part.start, part.stop) if order is None else order[part]
+            picks[dim] = part if order is None else order[part]
         box: dict[Hashable, slice | int] = {
-            d: slice(int(p.min()), int(p.max()) + 1) for d, p in picks.items()
+            d: p if isinstance(p, slice) else slice(int(p.min()), int(p.max()) + 1) for d, p in picks.items()
         }
         box |= dict.fromkeys(self.squeezed, 0)
         versions = [EXPVER] if self.versions else []
@@ -61,7 +67,7 @@ class Piece:
         if self.versions:
             values = _first_present([values[version] for version in self.versions])
         for axis, pick in enumerate(picks.values()):
-            if (np.diff(pick) != 1).any():
+            if not isinstance(pick, slice) and (np.diff(pick) != 1).any():
                 values = values.take(pick - pick.min(), axis)
         return values if self.time_dim is not None else values[np.newaxis]
 
@@ -110,7 +116,10 @@ class JoinedArray(BoxReader):
     ) -> None:
         """Fill rows of a block. Where another file came first, the two must agree to their precision."""
         fresh = owners[rows] < 0
-        block[rows[fresh]] = values if fresh.all() else values[fresh]
+        if fresh.all():
+            block[rows] = values
+            return
+        block[rows[fresh]] = values[fresh]
         for owner in np.unique(owners[rows[~fresh]]):
             other, shared = self.pieces[owner], owners[rows] == owner
             old, new = block[rows[shared]], values[shared]

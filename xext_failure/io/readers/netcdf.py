@@ -66,8 +66,7 @@ class Header:
 
     def content(self, name: Hashable, without: Mapping[Hashable, int]) -> bytes:
         """A digest of a variable's values and attributes."""
-        stored = self._variables[name]
-        values = np.asarray(stored[tuple(without.get(dim, slice(None)) for dim in stored.dimensions) or ...])
+        values = _values(self._variables[name], without)
         attrs = [np.asarray(value).tobytes() for value in self.variable_attrs[name].values()]
         content = repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
         return sha256(b"".join([content, *attrs])).digest()
@@ -75,12 +74,23 @@ class Header:
     def variable(self, name: Hashable) -> xr.Variable:
         """Dates or their bounds, as xarray would give them undecoded."""
         stored, attrs = self._variables[name], self.variable_attrs[name]
-        values, dims = np.asarray(stored[...]), stored.dimensions
+        values, dims = _values(stored, {}), stored.dimensions
         if values.dtype == "S1":
             values, dims = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0], dims[:-1]
         elif values.dtype.kind in "iuf" and attrs.keys() & _DECODED_BY_XARRAY:
             values = Packing.of(float, attrs).unpack(values.astype(float))
         return xr.Variable(dims, values, attrs)
+
+
+def _values(stored: netCDF4.Variable, without: Mapping[Hashable, int]) -> NDArray[Any]:
+    """All of a variable, but for one position along the dimensions in `without`."""
+    dims, is_plain = stored.dimensions, isinstance(stored.datatype, np.dtype) and stored.dtype.kind in "iuf"
+    # netCDF4 takes ten times as long to interpret an index as to read a coordinate.
+    if is_plain and dims and without.keys().isdisjoint(dims) and hasattr(stored, "_get"):
+        shape = stored.shape
+        if all(shape):
+            return stored._get([0] * len(dims), list(shape), [1] * len(dims))
+    return np.asarray(stored[tuple(without.get(dim, slice(None)) for dim in dims) or ...])
 
 
 @lru_cache(maxsize=256)

@@ -38,8 +38,11 @@ def checked_path(output: PathLike, inputs: Iterable[Path], overwrite: bool) -> P
         exists = _exists(path)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot write {output} ({_cause(error)}): choose another name") from None
+    above, is_store = set(map(str, path.parents)), path.is_dir() and is_zarr_store(path)
     for source in inputs:
-        inside = source.resolve() in path.parents or path in source.resolve().parents
+        # Only a folder can hold the other, and to resolve thousands of files takes seconds.
+        holds_it = source.is_dir() and os.path.realpath(source) in above
+        inside = holds_it or (is_store and path in source.resolve().parents)
         if (inside and not _is_plain_folder(path)) or (exists and path.samefile(source)):
             raise ValueError(f"{output} is an input, and inputs are never overwritten: choose another name")
     if _is_plain_folder(path) or (exists and not path.is_dir() and not path.is_file()):
