@@ -169,13 +169,14 @@ def test_a_changed_run_does_not_resume(change, files, computed, tmp_path):
 def test_a_full_disk_keeps_the_old_output_and_the_work(files, computed, tmp_path, monkeypatch):
     output = tmp_path / "out.nc"
     output.write_text("old")
+    dump = xr.Dataset.dump_to_store
 
-    def fill_the_disk(result, path, **options):
-        path.write_text("half")
+    def fill_the_disk(result, store):
+        dump(result, store)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
+        patch.setattr(xr.Dataset, "dump_to_store", fill_the_disk)
         with pytest.raises(OSError, match=r"out\.nc.*No space left"):
             xf.run(files, joint, output=output, overwrite=True)
     assert output.read_text() == "old"
@@ -207,11 +208,11 @@ def test_a_run_killed_while_it_writes_leaves_no_output(files, tmp_path):
     script = """
 import os, sys, xarray, xext_failure
 
-def half_written(result, path, **options):
-    path.write_text("half")
+def half_written(result, store):
+    store.sync()
     os._exit(9)
 
-xarray.Dataset.to_netcdf = half_written
+xarray.Dataset.dump_to_store = half_written
 xext_failure.run(sys.argv[1], lambda data: data.max("time"), output=sys.argv[2])
 """
     output, root = tmp_path / "out.nc", os.path.dirname(xf.__path__[0])
