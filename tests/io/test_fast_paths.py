@@ -72,8 +72,9 @@ def test_threads_read_large_pieces(encoding, is_suited, tmp_path, monkeypatch):
     )
     assert suits_threads(paths[0]) == is_suited
     if is_suited:
-        for module in (job, workers):
-            monkeypatch.setattr(module, "WORTH_PROCESSES", 0)
+        monkeypatch.setattr(job, "WORTH_PROCESSES", 0)
+        # As if the files were mostly masked, and so much smaller than their values.
+        monkeypatch.setattr(workers, "WORTH_PROCESSES", 20 * sum(path.stat().st_size for path in paths))
         monkeypatch.delattr(workers.Local, "_started")
         xr.testing.assert_equal(xf.run(paths, lambda data: data.max("time"), workers=2), data.max("time"))
 

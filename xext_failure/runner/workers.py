@@ -29,6 +29,7 @@ Finishing = Generator[None, None, None]  # yields as each task ends
 WORTH_PROCESSES = 300 * 2**20  # bytes to read, which take as long as a process takes to start
 _AMPLE_BYTES = 700 * 2**20  # of the budget, for each reader
 _MOST_READING_THREADS = 4
+_MOST_SHRINKAGE = 100  # a masked map takes little room on disk, however many values it has
 _CONNECT_SECONDS = 10
 
 
@@ -51,7 +52,7 @@ class Local:
         """Start the readers early for large files, so that they load while the run is planned."""
         all_will_fit = self.budget >= self._most_readers * _AMPLE_BYTES
         size = sum(file.stat().st_size for file in files)
-        if size > WORTH_PROCESSES / 2 and self.count <= _MOST_READING_THREADS:
+        if size * _MOST_SHRINKAGE > WORTH_PROCESSES and self.count <= _MOST_READING_THREADS:
             self._threads_read |= all(map(suits_threads, files[:: len(files) // 4 + 1]))
         if self._most_readers > 1 and all_will_fit and size > WORTH_PROCESSES and not self._threads_read:
             self._started(self._most_readers)
