@@ -4,11 +4,12 @@ import errno
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
 import xarray as xr
+from dask.base import is_dask_collection
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xext_failure.extras import require
@@ -37,8 +38,11 @@ def checked_path(output: PathLike, inputs: Iterable[Path], overwrite: bool) -> P
         exists = _exists(path)
     except (OSError, ValueError) as error:
         raise OSError(f"cannot write {output} ({_cause(error)}): choose another name") from None
+    above, is_store = set(map(str, path.parents)), path.is_dir() and is_zarr_store(path)
     for source in inputs:
-        inside = source.resolve() in path.parents or path in source.resolve().parents
+        # Only a folder can hold the other, and to resolve thousands of files takes seconds.
+        holds_it = source.is_dir() and os.path.realpath(source) in above
+        inside = holds_it or (is_store and path in source.resolve().parents)
         if (inside and not _is_plain_folder(path)) or (exists and path.samefile(source)):
             raise ValueError(f"{output} is an input, and inputs are never overwritten: choose another name")
     if _is_plain_folder(path) or (exists and not path.is_dir() and not path.is_file()):
@@ -146,7 +150,17 @@ def write(result: xr.Dataset, path: Path, overwrite: bool = True) -> None:
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    for_file(result).to_netcdf(path, engine="netcdf4")
+    stored = for_file(result)
+    is_plain = not stored.encoding.get("unlimited_dims") and not is_dask_collection(stored)
+    if is_plain:
+        # To choose its lock, `to_netcdf` imports all of distributed, which takes longer than a small run.
+        with (
+            suppress(TypeError, ValueError, AttributeError, RuntimeError),  # `to_netcdf` words them better
+            xr.backends.NetCDF4DataStore.open(path, "w", lock=NETCDF4_PYTHON_LOCK) as store,
+        ):
+            stored.dump_to_store(store)
+            return
+    stored.to_netcdf(path, engine="netcdf4")
 
 
 def _write_zarr(result: xr.Dataset, path: Path) -> None:
