@@ -4,6 +4,7 @@ import http.server
 import io
 import re
 import threading
+import time
 import traceback
 import zipfile
 from functools import partial
@@ -50,6 +51,7 @@ class Handler(http.server.SimpleHTTPRequestHandler):
             sent = body[: server.most(name)]
             server.log.append((name, int(asked[1]) if is_part else 0, len(sent)))
             self.wfile.write(sent)
+            time.sleep(server.linger)  # a client loses what it has not read when the connection drops
 
     do_HEAD = do_GET
 
@@ -61,7 +63,7 @@ def server(tmp_path, monkeypatch):
     folder.mkdir()
     DATA.to_netcdf(folder / "a.nc")
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
-        server.folder, server.log, server.has_ranges = folder, [], True
+        server.folder, server.log, server.has_ranges, server.linger = folder, [], True, 0
         server.most, server.refusal = (lambda name: None), (lambda request: None)
         server.url = f"http://127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -83,6 +85,15 @@ def test_a_server_that_drops_every_connection(most, server):
     xr.testing.assert_equal(xf.open_dataset(f"{server.url}/a.nc").load(), DATA)
 
 
+def test_ever_smaller_parts_are_asked_for_if_whole_tries_bring_nothing(server, monkeypatch):
+    def whole_or_nothing(handler, write=Handler.do_GET):
+        server.most = lambda name: None if "Range" in handler.headers else 0
+        write(handler)
+
+    monkeypatch.setattr(Handler, "do_GET", whole_or_nothing)
+    xr.testing.assert_equal(xf.open_dataset(f"{server.url}/a.nc").load(), DATA)
+
+
 def test_a_server_without_ranges_sends_the_file_again(server):
     server.has_ranges, server.most = False, lambda name: 400_000 if len(server.log) < 2 else None
     xr.testing.assert_equal(xf.open_dataset(f"{server.url}/a.nc").load(), DATA)
@@ -91,6 +102,7 @@ def test_a_server_without_ranges_sends_the_file_again(server):
 @pytest.mark.parametrize("is_replaced", [False, True])
 def test_a_failed_download_resumes_in_the_next_run(is_replaced, server, tmp_path):
     server.most, server.refusal = (lambda name: 500_000), (lambda request: 503 if server.log else None)
+    server.linger = 0.5
     run = partial(xf.run, f"{server.url}/a.nc", peaks, output=tmp_path / "out.nc")
     with pytest.raises(ConnectionError, match=r"status 503(.|\n)*inputs are kept"):
         run()

@@ -88,7 +88,7 @@ class _Transfer:
         stream = files.open(self._address.path(), "rb", block_size=0, size=self._size or 1, headers=headers)
         if not stream.r.headers.get("Content-Range", "").startswith(f"bytes {start}-"):
             self._write(b"", "wb")  # this server sends every file from its start
-            self._last_start = -1
+            self._last_start = -1 if start else 0
             if stream.r.status == 206:
                 stream.close()
                 raise ConnectionError
