@@ -1,5 +1,6 @@
 """Runs an estimator over a block of cells, a cache-sized batch at a time, with its bootstrap."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -121,6 +122,7 @@ def samples(
     """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
     workspace, length = Workspace(), calendar.slot.size
     most = _batch_size(length) * (_ONLY_TAILS if depth < 0.5 else 1)
+    most = math.ceil(cells / math.ceil(cells / most - 0.2)) if cells > most else most  # leaves no small batch
     holds_axis = np.zeros(most, bool)
     for batch in (slice(start, min(start + most, cells)) for start in range(0, cells, most)):
         size = batch.stop - batch.start

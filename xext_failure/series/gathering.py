@@ -6,7 +6,7 @@ Each function writes the steps into `rows`, in time order, and returns their num
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, helper
-from xext_failure.series.vectors import WORD, count_bits, extreme_mask, lowest_bit
+from xext_failure.series.vectors import WORD, count_bits, extreme_mask, lowest_bit, signed
 
 SPARE = 8  # the elements that `rows` needs beyond one for each step
 
@@ -24,7 +24,7 @@ def append_rows(mask: np.uint64, start: int, rows: Ints, found: np.uint64) -> np
 
 
 @helper
-def list_reaching(x: Floats, level: float, rows: Ints) -> np.int64:
+def list_reaching(x: Floats, level: float, rows: Ints) -> int:
     """The steps whose value is at least `level`."""
     found, whole = np.uint64(0), x.size - x.size % WORD
     for start in range(0, whole, WORD):
@@ -32,11 +32,11 @@ def list_reaching(x: Floats, level: float, rows: Ints) -> np.int64:
     for row in range(whole, x.size):
         rows[found] = row
         found += np.uint64(x[row] >= level)
-    return np.int64(found)
+    return signed(found)
 
 
 @helper
-def list_both_tops(first: Ints, k1: int, second: Ints, k2: int, rows: Ints) -> np.int64:
+def list_both_tops(first: Ints, k1: int, second: Ints, k2: int, rows: Ints) -> int:
     """The steps whose places are under k1 in one series and under k2 in the other."""
     found, whole = np.uint64(0), first.size - first.size % WORD
     for start in range(0, whole, WORD):
@@ -46,11 +46,11 @@ def list_both_tops(first: Ints, k1: int, second: Ints, k2: int, rows: Ints) -> n
     for row in range(whole, first.size):
         rows[found] = row
         found += np.uint64((first[row] < k1) & (second[row] < k2))
-    return np.int64(found)
+    return signed(found)
 
 
 @helper
-def list_top(place: Ints, k: int, rows: Ints) -> np.int64:
+def list_top(place: Ints, k: int, rows: Ints) -> int:
     """The steps that hold the k greatest values."""
     found, whole = np.uint64(0), place.size - place.size % WORD
     for start in range(0, whole, WORD):
@@ -58,4 +58,4 @@ def list_top(place: Ints, k: int, rows: Ints) -> np.int64:
     for row in range(whole, place.size):
         rows[found] = row
         found += np.uint64(place[row] < k)
-    return np.int64(found)
+    return signed(found)

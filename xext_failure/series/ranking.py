@@ -9,7 +9,7 @@ from xext_failure.series.compiling.primitives import local
 from xext_failure.series.counting import scatter, sorted_positions
 from xext_failure.series.gathering import SPARE, list_reaching
 from xext_failure.series.status import FAILURES
-from xext_failure.series.vectors import float_bits
+from xext_failure.series.vectors import float_bits, signed
 
 _PROBES = 512
 _DIGIT = 11  # bits in each of the two radix passes
@@ -28,20 +28,20 @@ class Ranked(NamedTuple):
 
 
 @helper
-def _move_up(values: Floats, start: int, end: int, level: float) -> np.int64:
+def _move_up(values: Floats, start: int, end: int, level: float) -> int:
     """Bring those above a level to the front of a range, without a branch. Returns where they end."""
     front = np.uint64(start)
     for i in range(np.uint64(start), np.uint64(end)):
         value = values[i]
         values[i], values[front] = values[front], value
         front += np.uint64(value > level)
-    return np.int64(front)
+    return signed(front)
 
 
 @helper
 def select(values: Floats, k: int) -> float:
     """The value that k others precede in falling order, by Hoare's selection. Reorders `values`."""
-    low, high, pivot = np.int64(0), values.size, np.nan
+    low, high, pivot = signed(0), values.size, np.nan
     while low <= k:
         pivot = values[k]
         above = _move_up(values, low, high, pivot)

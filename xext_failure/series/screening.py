@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.status import CONSTANT, INVALID_VALUES, NO_DATA, RUNNING_TOTAL, SUSPECT_VALUES
-from xext_failure.series.vectors import WORD, count_bits, extreme_mask, word_extent
+from xext_failure.series.vectors import WORD, count_bits, extreme_mask, signed, word_extent
 
 _HUGE = 1e29  # 1e30, 9e33, 9.97e36 and their like
 _INTEGER_LIMITS = (32767.0, 32768.0, 65535.0, 2.0**31)
@@ -86,7 +86,7 @@ def _extent(x: Floats) -> tuple[float, float, float, float, int]:
     row, whole, absent = 0, x.size - x.size % WORD, x.size
     while row < x.size:
         ends = word_extent(x, row) if row < whole else (x[row], x[row])
-        absent -= np.int64(count_bits(extreme_mask(x, row, -np.inf))) if row < whole else x[row] == x[row]
+        absent -= signed(count_bits(extreme_mask(x, row, -np.inf))) if row < whole else x[row] == x[row]
         row += WORD if row < whole else 1
         if ends[0] <= ends[1]:
             for value in ends:

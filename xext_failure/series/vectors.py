@@ -150,7 +150,7 @@ def word_extent(_: Any, series: Any, start: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, index = ir.VectorType(ir.DoubleType(), _LANES), ir.IntType(32)
-        first = _pointer(context, builder, series, *arguments, _LANES)
+        first = _pointer(context, builder, series, arguments[0], arguments[1], _LANES)
         parts = [builder.load(builder.gep(first, [index(i)]), align=1) for i in range(WORD // _LANES)]
 
         def best(order: str, values: list[Any], found: Any) -> Any:
@@ -184,6 +184,12 @@ def count_bits(_: Any, mask: Any) -> Any:
         return builder.ctpop(arguments[0])
 
     return types.uint64(types.uint64), build
+
+
+@intrinsic
+def signed(_: Any, count: Any) -> Any:
+    """An unsigned count as a plain integer. Kernels count unsigned, since such an index needs no check."""
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: arguments[0]
 
 
 @intrinsic

@@ -18,6 +18,8 @@ from typing import Any
 import numba
 from numba.core import caching, compiler, serialize
 
+from xext_failure.series.compiling.shortcuts import prepare_to_load
+
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from xext_failure([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
@@ -37,7 +39,6 @@ class KernelCache(caching.NullCache):
         return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
         except OSError:
@@ -45,6 +46,7 @@ class KernelCache(caching.NullCache):
         checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
         if hashlib.sha256(payload).digest() != checksum:
             return None
+        prepare_to_load(context)
         return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

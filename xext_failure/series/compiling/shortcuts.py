@@ -1,4 +1,4 @@
-"""Leaves out the work of numba's compiler that no kernel needs, which is about a third of it."""
+"""Leaves out the work of numba's compiler that no kernel needs, which is about half of it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from numba.core import codegen, compiler, types
+from numba.core.runtime import rtsys
 
 from xext_failure.series.compiling.primitives import BUILTINS
 
@@ -69,6 +70,14 @@ class KernelCompiler(compiler.Compiler):
 
 class HelperCompiler(KernelCompiler):
     library = _HelperLibrary
+
+
+def prepare_to_load(context: Any) -> None:
+    """A stored kernel needs numba's runtime, but not the half second in which it imports its compiler."""
+    if _APPLY:
+        rtsys.initialize(context)
+    else:
+        context.refresh()
 
 
 @contextmanager

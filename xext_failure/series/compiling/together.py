@@ -27,12 +27,14 @@ _JOBS_A_PROCESS = 3  # fewer do not repay its start
 _PATIENCE = 120  # seconds, for another process's last kernel
 # An empty module stands in for the package, whose own imports would take longer than most kernels.
 _PROGRAM = f"""
-import sys, types
+import gc, os, sys, types
+gc.disable()
 sys.path[:] = sys.argv[3:]
 sys.modules["xext_failure"] = package = types.ModuleType("xext_failure")
 package.__path__ = [sys.argv[2]]
 from {__name__} import work
 work(sys.argv[1])
+os._exit(0)
 """
 
 

@@ -86,4 +86,4 @@ def nearness(boundary: Boundary, first: Floats, second: Floats, count: Ints, res
             inner = max(min(a[j] / x, b[j] / y), min(a[j + 1] / x, b[j + 1] / y))
             across = y * (a[j + 1] - a[j]) + x * (b[j] - b[j + 1])
             line = (a[j + 1] * b[j] - a[j] * b[j + 1]) / across if across > 0 else 0.0
-            result[cell, row] = max(inner, min(line, a[j + 1] / x, b[j] / y))
+            result[cell, row] = max(inner, min(min(line, a[j + 1] / x), b[j] / y))

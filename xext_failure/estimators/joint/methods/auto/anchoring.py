@@ -47,7 +47,7 @@ def _anchor(logs: Singles, counts: Floats, trusts: Floats, run_length: Floats, t
             ratios[i] = ratios[NODES + i] = 1
             log_ratios[i] = log_ratios[NODES + i] = 0
         for i in range(FIRST_NODE, NODES):
-            up, left, fitted_left = i - 1 if i > FIRST_NODE else 0, np.float64(table[i, 0]), fitted[i, 0]
+            up, left, fitted_left = i - 1 if i > FIRST_NODE else 0, table[i, 0], fitted[i, 0]
             for j in range(FIRST_NODE, NODES):
                 here, ray = fitted[i, j], np.uint64(NODES + i - j)
                 if identical:
@@ -63,7 +63,7 @@ def _anchor(logs: Singles, counts: Floats, trusts: Floats, run_length: Floats, t
                 from_above = table[up, j] + min(kept * (here - fitted[up, j]), -_LEAST_FALL)
                 from_left = left + min(kept * (here - fitted_left), -_LEAST_FALL)
                 most = min(here + log_ratios[ray], min(from_above, -max(i, j) * _LOG_2))
-                table[i, j] = left = min(most, from_left)
+                table[i, j] = left = np.float32(min(most, from_left))
                 fitted_left = here
         # The nodes at 1/2 come last and lie between their neighbours, so the others do not depend on them.
         for k in range(2 * NODES - 3):

@@ -13,7 +13,7 @@ from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, count_above
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
-from xext_failure.series.vectors import WORD, extreme_mask, higher_mask
+from xext_failure.series.vectors import WORD, extreme_mask, higher_mask, signed
 
 DEPTH = 0.25  # peaks are sought among this share of the steps
 _SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either side,
@@ -68,7 +68,7 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 
 
 @helper
-def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> np.int64:
+def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> int:
     """List the rows among the top k that top all others within reach, or are the first of their equals."""
     n, near, kept = place.size, min(reach, _NEAR), np.uint64(0)
     for start in range(0, n, WORD):
@@ -85,7 +85,7 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> np.in
         if checked == reach:
             kept = end
         for i in range(kept, end):
-            row, beaten = np.int64(rows[i]), False
+            row, beaten = signed(rows[i]), False
             for apart in range(checked + 1, reach + 1):
                 before, after = max(row - apart, 0), min(row + apart, n - 1)
                 beaten = (place[before] <= place[row]) & (slot[row] - slot[before] <= reach) & (before < row)
@@ -94,7 +94,7 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> np.in
                     break
             rows[kept] = row
             kept += np.uint64(not beaten)
-    return np.int64(kept)
+    return signed(kept)
 
 
 @helper
