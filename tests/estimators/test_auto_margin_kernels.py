@@ -8,6 +8,7 @@ from scipy import integrate, optimize, signal, special, stats
 from xext_failure.estimators.margins.method import Threshold
 from xext_failure.estimators.margins.methods.auto import bend, curve, spacings
 from xext_failure.estimators.margins.methods.auto.events import events_of
+from xext_failure.estimators.margins.methods.auto.fitting import moments
 from xext_failure.estimators.margins.methods.auto.spacings import SHAPES
 from xext_failure.series.loading import Steps
 from xext_failure.series.sample import Sample, Workspace
@@ -21,10 +22,11 @@ def sample_of(values, slot, per_year=365):
     return Sample(values[None, None].copy(), steps, np.zeros(1, np.int32), 0.25, (0, 0), Workspace())
 
 
+@pytest.mark.parametrize("missing", [0, 0.004, 0.05])
 @pytest.mark.parametrize("memory", [0.3, 0.97])
-def test_peaks_top_their_neighbours(memory):
+def test_peaks_top_their_neighbours(memory, missing):
     rng = np.random.default_rng(0)
-    slot = np.flatnonzero(rng.random(365 * 8) > 0.05)
+    slot = np.flatnonzero(rng.random(365 * 8) > missing)
     values = signal.lfilter([1], [1, -memory], rng.standard_normal(365 * 8))[slot].round(1)
     events = events_of(sample_of(values, slot), 0, Threshold())
     reach, base = round((365 / events.room[0] - 1) / 2), np.sort(values)[::-1][values.size // 4]
@@ -36,6 +38,24 @@ def test_peaks_top_their_neighbours(memory):
     assert_array_equal(events.observed[0, : found.size], np.sort(values[peaks])[::-1])
     assert_array_equal(events.year[0, : found.size], slot[found] // 365)
     assert (np.diff(events.value[0, : found.size]) < 0).all()
+
+
+def test_a_few_ties_among_many_peaks_are_spread():
+    values = np.random.default_rng(2).gumbel(size=365 * 30).round(4)
+    events = events_of(sample_of(values, np.arange(values.size)), 0, Threshold())
+    observed, spread = (one[0, : events.count[0]] for one in (events.observed, events.value))
+    _, group, sizes = np.unique(observed, return_inverse=True, return_counts=True)
+    assert 0 < (sizes > 1).mean() < 0.1
+    assert_array_equal(spread[sizes[group] == 1], observed[sizes[group] == 1])
+    assert (np.diff(spread) < 0).all()
+    assert_allclose(np.bincount(group, spread) / sizes, np.unique(observed))
+
+
+@pytest.mark.parametrize("deviation", [0.002, 0.03, 0.15])
+def test_the_moments_of_a_normal_density_are_its_own(deviation):
+    means = np.array([-0.11, 0.0, 0.26])
+    found = moments(stats.norm.logpdf(SHAPES, means[:, None], deviation))
+    assert_allclose(found, [means, [deviation**2] * 3], rtol=1e-5, atol=1e-8)
 
 
 def test_the_evidence_is_the_likelihood_of_the_gaps_of_repeated_years():

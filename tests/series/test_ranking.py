@@ -5,8 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from xext_failure.series.compile import kernel
 from xext_failure.series.loading import load
-from xext_failure.series.ranking import Ranked, quantile, rank, rank_survival
+from xext_failure.series.ranking import Ranked, quantile, rank, rank_survival, select
+from xext_failure.series.year_ranks import YearRanks, mid_ranks
 
 SERIES = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -37,6 +39,35 @@ def test_ranks_are_scipys(make, share):
         if share == 1:
             rank_survival(ranked, survival := np.empty((1, n)))
             assert_allclose(survival[0], 1 - stats.rankdata(x) / (n + 1))
+
+
+@kernel
+def selected(values, k):
+    return select(values, k)
+
+
+@pytest.mark.parametrize("make", SERIES.values(), ids=SERIES)
+def test_selection_is_sorting(make):
+    x = make(np.random.default_rng(0), 300)
+    x[:3] = -np.inf, -np.inf, np.inf
+    assert_array_equal([selected(x.copy(), k) for k in range(x.size)], np.sort(x)[::-1])
+
+
+@pytest.mark.parametrize("make", SERIES.values(), ids=SERIES)
+def test_mid_ranks_are_scipys(make):
+    x = make(np.random.default_rng(0), 300).reshape(6, 50)
+    assert_array_equal(mid_ranks(x), stats.rankdata(x, axis=1))
+
+
+@pytest.mark.parametrize("make", SERIES.values(), ids=SERIES)
+def test_ranks_give_each_years_maximum_and_its_high_steps(make):
+    x, edges = make(np.random.default_rng(0), 3000), np.array([0, 0, 7, 400, 1000, 1001, 3000])
+    ranked = Ranked(np.empty((1, 3000), np.uint32), np.empty((1, 3000)), np.zeros(1, np.int64), edges[-1:])
+    rank(x[None], 0.25, np.zeros(1, np.int32), ranked)
+    least, high = YearRanks.plain(ranked, edges[None]).by_year[:, 0]
+    years = np.split(x, edges[1:-1])
+    assert_array_equal(least, [min((x > one.max(initial=-np.inf)).sum(), ranked.depth[0]) for one in years])
+    assert_array_equal(high, [(one > np.quantile(x, 0.95)).sum() for one in years])
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -17,7 +17,7 @@ from xext_failure.runner.inputs import Inputs
 
 MIB = 2**20
 # Resident sizes before any data, and the copies that the work makes of its data.
-_MAIN, _READER, _THREAD = 400 * MIB, 215 * MIB, 80 * MIB
+_MAIN, _READER, _THREAD = 400 * MIB, 215 * MIB, 100 * MIB
 _SLAB_COPIES, _TILE_COPIES, _LOADED_COPIES, _RESULT_COPIES = 4, 3, 3, 3
 # Larger slabs and tiles are slower: the C library gets fresh pages for each array of more than 32 MiB.
 _SLAB_BYTES, _TILE_BYTES = 30 * MIB, 60 * MIB

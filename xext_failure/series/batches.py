@@ -17,7 +17,7 @@ from xext_failure.series.status import FAILED_REPLICATES, FAILURES, NO_CONVERGEN
 
 Arrays = dict[str, NDArray[Any]]
 _BATCH_VALUES = 480_000
-_ONLY_TAILS = 4  # so many times more cells fit in a batch that ranks only their tails
+_ONLY_TAILS = 5  # so many times more cells fit in a batch that ranks only their tails
 _WITHOUT_STEPS = 7  # so many times more replicates fit in a batch if they are only weights on years
 _TOLERATED_FAILURES = 0.05
 

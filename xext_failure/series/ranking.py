@@ -9,7 +9,7 @@ from xext_failure.series.compiling.primitives import local
 from xext_failure.series.counting import scatter, sorted_positions
 from xext_failure.series.gathering import SPARE, list_reaching
 from xext_failure.series.status import FAILURES
-from xext_failure.series.vectors import float_bits, signed
+from xext_failure.series.vectors import WORD, falls_throughout, float_bits, signed
 
 _PROBES = 512
 _DIGIT = 11  # bits in each of the two radix passes
@@ -89,17 +89,17 @@ def _cut(x: Floats, share: float) -> float:
 
 @helper
 def _insertion_pass(top: Floats, rows: Ints, gap: int, budget: int) -> bool:
-    earlier, later = top[: top.size - gap], top[gap:]
-    for start in range(later.size):
-        if earlier[start] < later[start]:
-            value, row, j = later[start], rows[start + gap], start + gap
-            while j >= gap and top[j - gap] < value:
-                top[j], rows[j] = top[j - gap], rows[j - gap]
+    for start in range(0, top.size - gap, WORD):
+        if start + gap + WORD <= top.size and falls_throughout(top, start, gap):
+            continue
+        for i in range(start + gap, min(start + gap + WORD, top.size)):
+            value, row, j = top[i], rows[i], i
+            while j >= gap and top[np.uint64(j - gap)] < value:
+                top[j], rows[j], top[j - gap], rows[j - gap] = top[j - gap], rows[j - gap], value, row
                 j -= gap
                 budget -= 1
-            top[j], rows[j] = value, row
-            if budget < 0:
-                return False
+        if budget < 0:
+            return False
     return True
 
 

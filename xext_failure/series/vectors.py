@@ -99,16 +99,42 @@ def extreme_mask(_: Any, series: Any, start: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def higher_mask(_: Any, place: Any, start: Any, other: Any) -> Any:
-    """A bit for each of `WORD` places from `start` on that is under its counterpart from `other` on."""
+def peak_mask(_: Any, place: Any, start: Any, limit: Any, reach: Any) -> Any:
+    """A bit for each of `WORD` places from `start` on that is under `limit`, and is the first least one
+    within `reach` on either side."""
     if place.layout != "C" or place.dtype != types.uint32:
         return None
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        words = (_load(context, builder, place, arguments[0], one, WORD) for one in arguments[1:])
-        return builder.bitcast(builder.icmp_signed("<", *words), ir.IntType(WORD))
+        array, start, limit, reach = arguments
+        least = cgutils.alloca_once_value(builder, _repeated(builder, limit, WORD))
+        with cgutils.for_range(builder, builder.add(reach, reach.type(1)), start=reach.type(1)) as loop:
+            before = _load(context, builder, place, array, builder.sub(start, loop.index), WORD)
+            after = _load(context, builder, place, array, builder.add(start, loop.index), WORD)
+            for other in (before, builder.add(after, after.type([1] * WORD))):
+                so_far = builder.load(least)
+                builder.store(builder.select(builder.icmp_signed("<", other, so_far), other, so_far), least)
+        own = _load(context, builder, place, array, start, WORD)
+        return builder.bitcast(builder.icmp_signed("<", own, builder.load(least)), ir.IntType(WORD))
 
-    return types.uint64(place, types.intp, types.intp), build
+    return types.uint64(place, types.intp, types.uint32, types.intp), build
+
+
+@intrinsic
+def falls_throughout(_: Any, values: Any, start: Any, gap: Any) -> Any:
+    """Whether each of `WORD` values from `start` on is greater than the one `gap` after it."""
+    if values.layout != "C" or values.dtype != types.float64:
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array, start, gap = arguments
+        words = (
+            _load(context, builder, values, array, one, WORD) for one in (start, builder.add(start, gap))
+        )
+        mask = builder.bitcast(builder.fcmp_ordered(">", *words), ir.IntType(WORD))
+        return builder.icmp_signed("==", mask, mask.type(-1))
+
+    return types.boolean(values, types.intp, types.intp), build
 
 
 @intrinsic

@@ -8,7 +8,9 @@ from typing import Any
 import numba
 from numba.core import codegen, compiler, types
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NativeLowering
 
+from xext_failure.series.compiling.lowering import ShortLowering
 from xext_failure.series.compiling.primitives import BUILTINS
 
 # The shortcuts override private methods, so any other numba takes the usual way until they are tried on it.
@@ -63,7 +65,8 @@ class KernelCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
         for pipeline in pipelines if _APPLY else ():
-            pipeline.passes = [one for one in pipeline.passes if one[0].name() in _PASSES]
+            kept = (one for one in pipeline.passes if one[0].name() in _PASSES)
+            pipeline.passes = [(ShortLowering if one is NativeLowering else one, text) for one, text in kept]
             pipeline.finalize()
         return pipelines
 

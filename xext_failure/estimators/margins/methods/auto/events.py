@@ -13,7 +13,7 @@ from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, count_above
 from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
-from xext_failure.series.vectors import WORD, extreme_mask, higher_mask, signed
+from xext_failure.series.vectors import WORD, falls_throughout, peak_mask, signed
 
 DEPTH = 0.25  # peaks are sought among this share of the steps
 _SHORTEST_REACH = 1 / 180  # of a year: a peak tops at least two days on either side,
@@ -74,10 +74,7 @@ def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> int:
     for start in range(0, n, WORD):
         first, last, checked, end = start - near, start + WORD - 1 + near, 0, kept
         if first >= 0 and last < n and slot[last] - slot[first] == last - first:
-            mask, checked = extreme_mask(place, start, np.uint32(k)), near
-            for apart in range(1, near + 1):
-                mask &= higher_mask(place, start, start - apart) & ~higher_mask(place, start + apart, start)
-            end = append_rows(mask, start, rows, kept)
+            end, checked = append_rows(peak_mask(place, start, np.uint32(k), near), start, rows, kept), near
         else:
             for row in range(start, min(start + WORD, n)):
                 rows[end] = row
@@ -135,14 +132,22 @@ def _list_maxima(values: Floats, edges: Ints, fewest: float, x: Floats, year: In
 
 @helper
 def _spread_ties(falling: Floats, spread: Floats) -> None:
-    start, n, above = 0, falling.size, np.inf
-    for last in range(n):
-        value = spread[last] = falling[last]
-        below = value - falling[last + 1] if last + 1 < n else np.inf
-        if below > 0:
-            for i in range(start, last + 1 if last > start else start):
-                spread[i] = value + min(above, below) * (0.5 - (i - start + 0.5) / (last + 1 - start))
-            start, above = last + 1, below
+    n, start = falling.size, signed(0)
+    for i in range(n):
+        spread[i] = falling[i]
+    while start < n:
+        if start % WORD == 0 and start + WORD < n and falls_throughout(falling, start, 1):
+            start += WORD
+            continue
+        value, end = falling[start], start + 1
+        while end < n and falling[end] == value:
+            end += 1
+        if end > start + 1:
+            above = falling[start - 1] - value if start else np.inf
+            step = min(above, value - falling[end] if end < n else np.inf)
+            for i in range(start, end):
+                spread[i] = value + step * (0.5 - (i - start + 0.5) / (end - start))
+        start = end
 
 
 @kernel
