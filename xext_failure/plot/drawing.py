@@ -83,9 +83,8 @@ def size_of(ax: Axes, largest: tuple[float, float]) -> tuple[float, float]:
 def keep_dollars(texts: Iterable[Text]) -> None:
     """Names and units come from files, so two dollar signs in them enclose no formula."""
     for text in texts:
-        if (
-            "$" in text.get_text() and "\\mathdefault" not in text.get_text()
-        ):  # that is a number on a log axis
+        # `mathdefault` marks a number on a log axis.
+        if "$" in text.get_text() and "\\mathdefault" not in text.get_text():
             text.set_parse_math(False)
 
 

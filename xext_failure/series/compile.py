@@ -50,7 +50,7 @@ class _Kernel(Dispatcher):
         return super()._compile_for_args(*args)
 
     def _rehearse(self, *args: Any) -> Any:
-        with suppress(NotImplementedError):  # Python cannot run an intrinsic, nor need a rehearsal
+        with suppress(NotImplementedError):  # from an intrinsic, which Python cannot run
             return self.py_func(*args)
 
 

@@ -14,7 +14,7 @@ TILE = 4, 16  # the rows and columns of a product that fit in the registers
 SEVERAL = 4
 _LANES = 4
 LINE = 64  # bytes in a cache line
-_AHEAD = 2048  # bytes
+_AHEAD = 2048  # bytes: how far ahead a mask asks for the words to come
 
 
 def _prefetch(builder: Any, where: Any) -> None:
@@ -85,9 +85,7 @@ def extreme_mask(_: Any, series: Any, start: Any, limit: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = _pointer(context, builder, series, arguments[0], arguments[1], WORD)
         here = builder.ptrtoint(word, arguments[1].type)
-        for offset in range(
-            _AHEAD, _AHEAD + WORD * series.dtype.bitwidth // 8, LINE
-        ):  # for the words to come
+        for offset in range(_AHEAD, _AHEAD + WORD * series.dtype.bitwidth // 8, LINE):
             _prefetch(builder, builder.add(here, here.type(offset)))
         elements = builder.load(word, align=1)
         limits = _repeated(builder, arguments[2], WORD)

@@ -12,10 +12,8 @@ from xext_failure.series.status import FAILURES, HEAVY_TIES
 
 _LOOKED_AT = 400  # values of a series, from which its rounding is judged
 _TIED = 0.2  # the share of those that must repeat another
-_TURNS = (
-    0.7548776662466927,
-    0.5698402909980532,
-)  # multiples of these fill the unit square evenly (Roberts' R2)
+# Multiples of these fill the unit square evenly (Roberts' R2).
+_TURNS = 0.7548776662466927, 0.5698402909980532
 _CAPPED = 4  # values equal to the greatest
 
 

@@ -42,9 +42,8 @@ class PairModel:
         def fitted(window: tuple[int, int], narrower: tuple[PairModel, ...] = ()) -> PairModel:
             pair = Pair(sample, parameters, window)
             surface, theta = dependence.fit(pair), partial(_joint_index, pair, x, y)
-            if (
-                pair.has_window or not dependence.counts_years
-            ):  # before its arrays are used for another window
+            # It is found at once if another window may take its arrays.
+            if pair.has_window or not dependence.counts_years:
                 theta = partial(np.asarray, theta())
             years = JointYears.of(pair, x, y) if dependence.counts_years else None
             return cls(x, y, surface, theta, pair.widening if pair.has_window else None, narrower, years)

@@ -10,6 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
+from xext_failure.estimators.margins.methods.auto.bands import (
+    BANDS,
+    SPARE,
+    count_events,
+    fill_bands,
+    has_heavy_ties,
+    rate,
+    repeat,
+    typical_rank,
+)
 from xext_failure.estimators.margins.methods.auto.crowding import crowding
 from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, log_slope
 from xext_failure.estimators.margins.methods.auto.depth import last_band
@@ -21,15 +31,12 @@ from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
 
 SHAPE_STEP = 0.025
 SHAPES: Floats = SHAPE_STEP * np.arange(-40, 61, dtype=np.float64)
-BANDS = 32  # at most; each reaches √2 times as many events as the one above it
 
 _PEAKS_IN_40_YEARS = 800  # the most that are fitted. The number grows as the record's length to the power 3/4
 _SHARE_OF_PEAKS, _SHARE_OF_MAXIMA = 0.6, 0.9  # the rest belong to the body of the distribution
 _BAND_MISFIT = 0.05  # no curve follows a real tail's slope more closely, however many events a band has
 _EXPONENTIAL = 40  # the place of ξ = 0 among the shapes
 
-_BAND_ENDS = 2 ** (-0.5 * np.arange(BANDS + 1))
-_SPARE = 4
 _T_STEP = 0.05
 _LOG_SLOPES = log_slope(STRAIGHT_BELOW + _T_STEP * np.arange(360, dtype=np.float64)[:, None], SHAPES)
 
@@ -93,81 +100,10 @@ def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = Fal
         **{name: np.zeros(size) for name in ("n_clusters", "n_years", "dispersion")},
     )
     sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
-    falling = np.empty(events.count.max() * int(weights.max()) + _SPARE, np.uint32)
+    falling = np.empty(events.count.max() * int(weights.max()) + SPARE, np.uint32)
     room = _Room(falling, np.empty(weights.shape[1]), sums)
     _summarise(events, weights.astype(np.int64), tops_up, _TABLES, room, found, status)
     return found
-
-
-@helper
-def _typical_rank(j: float) -> float:
-    """exp ψ(j), for j >= 1. The j-th greatest event of N years has the mean log rate ψ(j) - log N."""
-    return (j + 0.5 + 1 / (24 * (j + 0.5))) * np.exp(-1 / j)
-
-
-@helper
-def _rate(rank: float, years: float, room: float) -> float:
-    """exp(-t), given that an event takes up room in which no lesser one can be seen. 0.12 is Gringorten's."""
-    return -room * np.log(1 - rank / (room * years + 0.12))
-
-
-@helper
-def _total(times: Ints, year: Ints) -> int:
-    """The number of some events, given their years and how often each counts."""
-    total = 0
-    for i in range(year.size):
-        total += times[year[i]]
-    return total
-
-
-@helper
-def _repeat(year: Ints, times: Ints, k: int, falling: Ints, first: Floats) -> None:
-    """List k events, each as many times as its year counts, and rank each year's greatest."""
-    n = np.uint64(0)
-    for i in range(year.size):
-        repeats = np.uint64(times[year[i]])
-        if first[year[i]] == 0:
-            first[year[i]] = n + (max(times[year[i]], 1) + 1) / 2
-        for j in range(np.uint64(_SPARE)):  # writing these, needed or not, avoids an unpredictable branch
-            falling[n + j] = i
-        for j in range(np.uint64(_SPARE), repeats):
-            falling[n + j] = i
-        n += repeats
-        if np.int64(n) >= k:
-            break
-
-
-@helper
-def _fill_bands(
-    x: Floats, falling: Ints, years: float, room: float, ranks: Ints, t: Floats, slope: Floats, gaps: Floats
-) -> int:
-    """The bands of the events `x[falling]`. Band b reaches down to the event of rank `ranks[b]`."""
-    bands = upper = 0
-    upper_t = upper_sum = 0.0
-    for halvings in range(BANDS, -1, -1):
-        lower = int(falling.size * _BAND_ENDS[halvings] + 0.5) if upper else 1
-        if lower <= upper:
-            continue
-        typical = _typical_rank(float(lower))
-        lower_t, lower_sum = -np.log(_rate(typical, years, room)), (lower - 1) * np.log(typical)
-        if upper:
-            mean_digamma = (lower_sum - upper_sum) / (lower - upper) - 1
-            t[bands], gaps[bands] = -np.log(_rate(np.exp(mean_digamma), years, room)), lower - upper
-            rise = max(x[falling[upper - 1]] - x[falling[lower - 1]], 1e-9 * (x[falling[0]] - x[falling[-1]]))
-            slope[bands], ranks[bands] = rise / (upper_t - lower_t), lower
-            bands += 1
-        upper, upper_t, upper_sum = lower, lower_t, lower_sum
-    return bands
-
-
-@helper
-def _has_heavy_ties(observed: Floats, falling: Ints) -> bool:
-    """`peaks.has_heavy_ties` of `observed[falling]`."""
-    many, ties = max(falling.size // 5, 5), 0
-    later = falling[many:]
-    for i in range(later.size):
-        ties += observed[falling[i]] == observed[later[i]]
-    return ties > 0 or (falling.size > 3 and observed[falling[3]] == observed[falling[0]])
 
 
 @helper
@@ -241,8 +177,8 @@ def _summarise(
             blocks += times[j] * (exposure[j] > 0)
             first[j] = 0
         over = count_above(observed, year.size, given)
-        above = _total(times, year[:over])
-        available = above + _total(times, year[over:])
+        above = count_events(times, year[:over])
+        available = above + count_events(times, year[over:])
         if events.is_annual[cell]:
             room, most = blocks / years, min(_SHARE_OF_MAXIMA * blocks, available)
         else:
@@ -257,14 +193,14 @@ def _summarise(
             status[row] |= TOO_FEW_EXTREMES
             continue
 
-        _repeat(year, times, k, falling, first)
+        repeat(year, times, k, falling, first)
         if not events.is_annual[cell]:
-            quiet = -_rate(_typical_rank(float(k)), years, room)
+            quiet = -rate(typical_rank(float(k)), years, room)
             for j in range(first.size):
-                first[j] = _rate(_typical_rank(first[j]), years, room) if first[j] and times[j] else quiet
+                first[j] = rate(typical_rank(first[j]), years, room) if first[j] and times[j] else quiet
             share, found.dispersion[row] = crowding(first, times, exposure, years)
             years, room = years / share, room * share  # which multiplies every rate by the share
-        bands = _fill_bands(
+        bands = fill_bands(
             x, falling[:k], years, room, ranks, found.t[row], found.slope[row], found.gaps[row]
         )
         last = _weigh(
@@ -276,7 +212,7 @@ def _summarise(
             while clusters and not observed[falling[clusters - 1]] > found.threshold[row]:
                 clusters -= 1
             found.n_clusters[row] = clusters
-            if _has_heavy_ties(observed, falling[:k]):
+            if has_heavy_ties(observed, falling[:k]):
                 status[row] |= HEAVY_TIES
         if found.n_clusters[row] < FEWEST_EXTREMES // 2:
             status[row] |= TOO_FEW_EXTREMES
@@ -287,4 +223,4 @@ def _summarise(
             found.gaps[row, band] = found.weight[row, band] = 0
         found.most_extreme[row] = observed[falling[0]]
         found.lowest[row] = x[falling[k - 1]]
-        found.lowest_t[row] = -np.log(_rate(_typical_rank(float(k)), years, room))
+        found.lowest_t[row] = -np.log(rate(typical_rank(float(k)), years, room))
