@@ -81,8 +81,8 @@ def test_large_summaries_make_smaller_tiles(files):
 
 def test_tiles_that_load_much_run_fewer_at_a_time():
     edges = (np.array([0, 1000]), np.array([0, 10]))
-    at_once = job.Allowance([(edges, edges, 4)], job.Appetite(), 2**30)
-    assert (at_once.tiles(), at_once.tiles(80 * 2**20), at_once.tiles(2**30)) == (10, 2, 1)
+    at_once = job.Allowance([(edges, edges, 4)], job.Appetite(), 2**31)
+    assert (at_once.tiles(), at_once.tiles(80 * 2**20), at_once.tiles(2**30)) == (16, 4, 1)
 
 
 def test_replicates_that_cannot_fit_are_refused_before_any_work(files):
