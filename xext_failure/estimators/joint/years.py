@@ -9,7 +9,6 @@ and likewise for y; the lesser answer holds. θ0 starts from the two variables' 
 to the years that the record counts near the levels in question.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,13 +19,18 @@ from xext_failure.estimators.joint.ranked_pair import Pair
 from xext_failure.estimators.joint.shared_years import year_decay
 from xext_failure.estimators.margins.marginal import Marginal
 from xext_failure.series.compile import Floats, Ints, Singles, helper, kernel
+from xext_failure.series.compiling.elementary import log
 from xext_failure.series.compiling.primitives import local
 from xext_failure.series.status import FAILURES
+from xext_failure.series.vectors import TILE, multiply_tile
 
 _FIRST, _NODES = 3, 16
 SHARES = 2.0 ** -np.arange(_FIRST, _FIRST + _NODES)  # of the steps, at which θ0 is tabulated
 # The correction goes from the whole table down to a node's neighbours. These weigh the counts one node away.
 _NEARNESS = (0.9, 0.5, 0.2)
+_DISTANCES = np.abs(np.subtract.outer(np.arange(_NODES), np.arange(_NODES)))
+# With a last row of zeros, which `multiply_tile` adds.
+_WEIGHTS = np.pad(np.power.outer(_NEARNESS, _DISTANCES), ((0, 0), (0, 1), (0, 0))).astype(np.float32)
 _KEPT = np.float32(4)  # the weight, in events, that the coarser estimate keeps
 # θ0 passes 1 where the joint steps are spread over more events than chance would have it.
 _MOST = np.float32(3)
@@ -60,7 +64,7 @@ class JointYears:
         status = np.where(pair.sample.per_year < 1.5, FAILURES, pair.status)  # annual values have θ = 1
         counts = np.zeros((pair.size, 2, _NODES + 2, _NODES + 2), np.int32)
         _count(*listed, x.weights, cuts, status, np.empty((2, cuts.max() + 1), np.uint8), counts)
-        _correct(counts, alone, own, widening, pair.count, x.equal_years, status, theta)
+        _correct(counts, alone, own, widening, pair.count, x.equal_years, status, _WEIGHTS, theta)
         deviate = pair.deviate(7001)
         return cls(np.log(theta), year_decay(x, y, deviate))
 
@@ -127,69 +131,57 @@ def _correct(
     count: Ints,
     years: Floats,
     status: Ints,
+    nearness: Singles,
     thetas: Singles,
 ) -> None:
     """Fill in θ0, from each variable's `own` θ and its steps `alone` at the nodes."""
-    each, known = local((2, _NODES), np.float64), local((_NODES * _NODES, 5), np.float64)
-    sums, spare = local(2 * _NODES * _NODES, np.float32), local(2 * _NODES * _NODES, np.float32)
+    known, terms = local((3, _NODES, _NODES), np.float64), local((2, _NODES + 1, _NODES), np.float32)
+    each, sums = local((2, _NODES), np.float64), local((3, _NODES, _NODES), np.float32)
     one, half = np.float32(1), np.float32(0.5)
+    nodes = thetas.shape[1]  # a loop of constant length would be unrolled, and not made vector instructions
     for cell in range(status.size):
         if status[cell] & FAILURES:
             continue
-        n, total, theta, counted = count[cell], years[cell], thetas[cell], 0
-        for i in range(_NODES):
-            for v in range(2):
-                each[v, i] = -n * math.log(1 - alone[v, cell, i] / n)
-            for j in range(_NODES):
+        n, total, theta, rows = count[cell], years[cell], thetas[cell], 0
+        for v in range(2):
+            for i in range(nodes):
+                each[v, i] = -n * log(1 - alone[v, cell, i] / n)
+        for i in range(nodes):
+            rows += counts[cell, 0, i + 1, 1] > 0
+            for j in range(nodes):
                 a, b = own[0, cell, i], own[1, cell, j] * (1 / widening[cell])
                 theta[i, j] = a + b - a * b
-            for j in range(_NODES):
+        for i in range(rows):
+            for j in range(nodes):
                 joint, quiet = counts[cell, 0, i + 1, j + 1], total - counts[cell, 1, i + 1, j + 1] + 0.5
-                if joint == 0:  # and so are those of the rarer nodes
-                    break
                 # Several events may fall in one year. As quiet years run out, the count says less of them.
-                if quiet > 1:
-                    node = known[counted]
-                    node[0], node[1], node[2] = i, j, -n * math.log(1 - joint / n)
-                    node[3], node[4] = total * math.log((total + 0.5) / quiet), (quiet / total) ** 2
-                    counted += 1
-        for nearness in _NEARNESS:
-            for k in range(sums.size):
-                sums[k] = 0
-            for k in range(counted):
-                i, j = int(known[k, 0]), int(known[k, 1])
-                steps, events, weight = known[k, 2], known[k, 3], known[k, 4]
-                x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
-                due = _joint_events(steps, theta[i, j], each[0, i], x, each[1, j], y)
-                leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
-                sums[2 * _NODES * i + j] = weight * leverage * (events - due)
-                sums[2 * _NODES * i + _NODES + j] = weight * leverage * leverage * due
-            for _ in range(2):
-                _spread(sums, np.float32(nearness), spare)
-            for i in range(_NODES):
-                for j in range(_NODES):
+                known[0, i, j], known[1, i, j] = -n * log(1 - joint / n), total * log((total + 0.5) / quiet)
+                known[2, i, j] = (quiet / total) * (quiet / total) * ((joint > 0) & (quiet > 1))
+        for i in range(rows, _NODES + 1):
+            for j in range(_NODES):
+                terms[0, i, j] = terms[1, i, j] = 0
+        for turn in range(len(nearness)):
+            for i in range(rows):
+                for j in range(nodes):
+                    steps, events, weight = known[0, i, j], known[1, i, j], known[2, i, j]
+                    x, y = own[0, cell, i] * each[0, i], own[1, cell, j] * each[1, j]
+                    due = _joint_events(steps, theta[i, j], each[0, i], x, each[1, j], y)
+                    leverage = 1 - due / min(x, y)  # of log θ0 on the log of the events
+                    terms[0, i, j] = weight * leverage * (events - due) if weight > 0 else 0
+                    terms[1, i, j] = weight * leverage * leverage * due if weight > 0 else 0
+            for v in range(2):
+                _spread(terms[v], nearness[turn], sums[2], sums[v])
+            for i in range(nodes):
+                for j in range(nodes):
                     # A step of Newton's method on the Poisson likelihood; the factor is about exp(2 step).
-                    score, information = sums[2 * _NODES * i + j], sums[2 * _NODES * i + _NODES + j]
-                    step = min(max(half * score / (information + _KEPT), -half), half)
+                    step = min(max(half * sums[0, i, j] / (sums[1, i, j] + _KEPT), -half), half)
                     theta[i, j] = min(theta[i, j] * (one + step) / (one - step), _MOST)
 
 
 @helper
-def _spread(tables: Singles, nearness: np.float32, spare: Singles) -> None:
-    """Sum two tables down their columns with the weights nearness^distance, and transpose each.
-
-    They lie side by side in a flat array, whose long loops become vector instructions.
-    """
-    width = 2 * _NODES
-    for k in range(width):
-        spare[k] = tables[k]
-    for k in range(width, _NODES * width):
-        spare[k] = tables[k] + nearness * spare[k - width]
-    for k in range((_NODES - 1) * width - 1, -1, -1):
-        later = nearness * tables[k + width]
-        spare[k] += later
-        tables[k] += later
-    for i in range(_NODES):
-        for j in range(_NODES):
-            tables[j * width + i] = spare[i * width + j]
-            tables[j * width + _NODES + i] = spare[i * width + _NODES + j]
+def _spread(table: Singles, weights: Singles, spare: Singles, sums: Singles) -> None:
+    """sums = weights @ table @ weights."""
+    for row in range(0, _NODES, TILE[0]):
+        multiply_tile(weights, table, spare, row, 0)
+    for row in range(0, _NODES, TILE[0]):
+        multiply_tile(spare, weights, sums, row, 0)

@@ -7,7 +7,6 @@ Heat and drought pass a rarer level for fewer steps. So under the default margin
 its first, 1 / θ - 1, fall as a power of λ. The named margins hold θ fixed, as published.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +20,7 @@ from xext_failure.estimators.margins.method import Fit, MarginMethod, columns, r
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.estimators.margins.uncertainty.mirroring import kept_fit, mirrored_fit
 from xext_failure.series.compile import Floats, kernel
+from xext_failure.series.compiling.elementary import exp, log
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Sample
 from xext_failure.series.year_ranks import YearRanks
@@ -32,6 +32,7 @@ _MEASURED_RATE = 0.42
 _RARE_YEARS = 1 / 8
 # The power is 0 for storms of a fixed length, and 0.2 to 0.4 for Gaussian weather. The mean and the spread:
 _USUAL_POWER, _POWER_SPREAD, _GREATEST_POWER = 0.18, 0.12, 0.5
+_NEWTON_STEPS = 8  # enough for any θ above 0.001
 TargetKind = Literal["return_period", "level", "probability"]
 
 
@@ -86,9 +87,9 @@ class Marginal:
         """The events a year that have so many steps between them."""
         if self.power is None:
             return steps * self.theta
-        rates = np.empty(steps.shape)
-        _events(np.ascontiguousarray(steps), self.theta[:, 0].copy(), self.power[:, 0].copy(), rates)
-        return rates
+        rates, width = np.empty(steps.size), steps.shape[1]
+        _events(steps.flatten(), self.theta.repeat(width), self.power.repeat(width), rates)
+        return rates.reshape(steps.shape)
 
     def _theta_at(self, rate: Floats) -> Floats:
         if self.power is None:
@@ -176,18 +177,16 @@ def _interpolate(x: Floats, knots: Floats, values: Floats) -> Floats:
 
 @kernel
 def _events(steps: Floats, theta: Floats, power: Floats, rates: Floats) -> None:
-    """The rates λ of events that have so many steps a year, where θ depends on λ."""
-    for cell in range(len(steps)):
-        for j in range(steps.shape[1]):
-            rate = steps[cell, j] * theta[cell]
-            for _ in range(8 if 0 < rate < np.inf else 0):
-                extra = (1 / theta[cell] - 1) * math.exp(power[cell] * math.log(rate / _MEASURED_RATE))
-                # Newton's method in λ, on a curve that is nearly straight.
-                change = (steps[cell, j] / rate - 1 - extra) / (1 + extra * (1 + power[cell]))
-                rate += rate * change
-                if not abs(change) > 1e-6:
-                    break
-            rates[cell, j] = rate
+    """The rates λ of events that have so many steps a year, where θ depends on λ. All arrays are flat."""
+    for i in range(steps.size):
+        rates[i] = steps[i] * theta[i]
+    for _ in range(_NEWTON_STEPS):
+        for i in range(steps.size):
+            rate = rates[i]
+            extra = (1 / theta[i] - 1) * exp(power[i] * log(rate / _MEASURED_RATE))
+            # Newton's method in λ, on a curve that is nearly straight.
+            change = (steps[i] / rate - 1 - extra) / (1 + extra * (1 + power[i]))
+            rates[i] = rate + rate * change if (rate > 0) & (rate < np.inf) else rate
 
 
 def _knots(ranks: YearRanks, level: Floats, chance: Floats) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from types import FunctionType
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import codegen, compiler, types
 from numba.core.runtime import rtsys
 from numba.core.typed_passes import NativeLowering
@@ -32,7 +33,12 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        manager, builder = self._codegen._module_pass_manager(opt=2)
+        options = binding.create_pipeline_tuning_options(speed_level=2)
+        # Most loops are short, and would end before several vectors were full.
+        options.loop_vectorization, options.loop_interleaving, options.slp_vectorization = True, False, False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        manager = builder.getModulePassManager()
+        manager.add_refprune_pass()
         manager.run(self._final_module, builder)
 
 

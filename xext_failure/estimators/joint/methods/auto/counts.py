@@ -93,19 +93,26 @@ def _joint_counts(
             for j in range(1, width):
                 total += table[i, j]
                 table[i, j] = table[i - 1, j] + total
+        _at_nodes(table, cuts, groups, inside, cell, first, counts[cell])
 
-        for i in range(first, NODES):
-            r, u, size = (
-                np.uint64(cuts[0, i]),
-                inside[0, cell, i],
-                groups[0, 1, cell, i] - groups[0, 0, cell, i],
-            )
-            above, through = table[r], table[r + np.uint64(1)]
-            for j in range(first, NODES):
-                c, v = np.uint64(cuts[1, j]), inside[1, cell, j]
-                d = c + np.uint64(1)
-                # Written so that swapping x and y gives the same bits.
-                sides = u * (through[c] - above[c]) + v * (above[d] - above[c])
-                shared = through[d] - through[c] - above[d] + above[c]
-                same = shared == size and shared == groups[1, 1, cell, j] - groups[1, 0, cell, j]
-                counts[cell, i, j] = above[c] + sides + shared * (min(u, v) if same else u * v)
+
+@helper
+def _at_nodes(
+    table: Ints, cuts: Ints, groups: Ints, inside: Floats, cell: int, first: int, counts: Floats
+) -> None:
+    """From the steps in both variables' classes before each, to those above the nodes."""
+    above, in_x = local(NODES, np.float64), local(NODES, np.float64)
+    in_y, shared = local(NODES, np.float64), local(NODES, np.float64)
+    for i in range(first, len(counts)):
+        if i == first or cuts[0, i] != cuts[0, i - 1]:  # the rarest nodes all lie in one group
+            outer, through = table[cuts[0, i]], table[cuts[0, i] + 1]
+            for j in range(np.uint64(first), np.uint64(NODES)):
+                c, d = np.uint64(cuts[1, j]), np.uint64(cuts[1, j] + 1)
+                above[j], in_x[j], in_y[j] = outer[c], through[c] - outer[c], outer[d] - outer[c]
+                shared[j] = through[d] - through[c] - outer[d] + outer[c]
+        u, size = inside[0, cell, i], groups[0, 1, cell, i] - groups[0, 0, cell, i]
+        for j in range(np.uint64(first), np.uint64(len(counts))):
+            v = inside[1, cell, j]
+            same = (shared[j] == size) & (shared[j] == groups[1, 1, cell, j] - groups[1, 0, cell, j])
+            # Written so that swapping x and y gives the same bits.
+            counts[i, j] = above[j] + (u * in_x[j] + v * in_y[j]) + shared[j] * (min(u, v) if same else u * v)

@@ -47,7 +47,7 @@ def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) 
     if (weights := replicates.year_weights) is None:
         events = events_of(replicates, variable, Threshold(value=levels))
         weights = np.ones(events.exposure.shape)
-    return spacings.summarise(events._replace(threshold=levels), weights, replicates.status, tops_up=True)
+    return spacings.summarise(events._replace(threshold=levels), weights, replicates.status, are_replicates=True)
 
 
 def _events_and_threshold(record: Sample, variable: int, threshold: Threshold) -> tuple[Events, Floats]:

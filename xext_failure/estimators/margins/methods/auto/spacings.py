@@ -12,12 +12,12 @@ import numpy as np
 from xext_failure.estimators.margins.gpd import FEWEST_EXTREMES
 from xext_failure.estimators.margins.methods.auto.bands import (
     BANDS,
-    SPARE,
-    count_events,
+    accumulate,
+    event_at,
     fill_bands,
     has_heavy_ties,
     rate,
-    repeat,
+    tally_years,
     typical_rank,
 )
 from xext_failure.estimators.margins.methods.auto.crowding import crowding
@@ -25,6 +25,7 @@ from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, l
 from xext_failure.estimators.margins.methods.auto.depth import last_band
 from xext_failure.estimators.margins.methods.auto.events import Events
 from xext_failure.series.compile import Floats, Ints, helper, kernel
+from xext_failure.series.compiling.elementary import log
 from xext_failure.series.compiling.primitives import local
 from xext_failure.series.ranking import count_above
 from xext_failure.series.status import FAILURES, HEAVY_TIES, TOO_FEW_EXTREMES
@@ -59,8 +60,10 @@ _TABLES = _Tables(np.stack([np.exp(-_LOG_SLOPES), _LOG_SLOPES], axis=1), PRIORS)
 
 
 class _Room(NamedTuple):
-    falling: Ints  # the greatest events, each as many times as its year counts
-    first: Floats  # (years,): the rank of each year's greatest event
+    before: Ints  # how many events are greater than each, if they count as often as their years do
+    tallies: Ints  # (3, years): see `tally_years`
+    peaks: Floats  # (years,): the rate of each year's greatest event
+    terms: Floats  # (2, years)
     sums: Floats
 
 
@@ -86,10 +89,10 @@ class Spacings(NamedTuple):
         return (self.weight * of_bands).sum(axis=1, keepdims=True) / self.weight.sum(axis=1, keepdims=True)
 
 
-def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = False) -> Spacings:
+def summarise(events: Events, weights: Floats, status: Ints, are_replicates: bool = False) -> Spacings:
     """Each year counts as often as its whole `weights` say. One series of events may serve every row.
 
-    With `tops_up`, a given threshold that leaves too few events is lowered.
+    Replicates lower a given threshold that leaves too few events, and their repeats are no ties.
     """
     size = status.size
     found = Spacings(
@@ -100,15 +103,16 @@ def summarise(events: Events, weights: Floats, status: Ints, tops_up: bool = Fal
         **{name: np.zeros(size) for name in ("n_clusters", "n_years", "dispersion")},
     )
     sums = np.zeros((BANDS + 1, 2, SHAPES.size))  # over the bands so far
-    falling = np.empty(events.count.max() * int(weights.max()) + SPARE, np.uint32)
-    room = _Room(falling, np.empty(weights.shape[1]), sums)
-    _summarise(events, weights.astype(np.int64), tops_up, _TABLES, room, found, status)
+    before = np.empty(events.count.max() + 1, np.int64)
+    yearly = np.empty((3, weights.shape[1]))
+    room = _Room(before, np.empty(yearly.shape, np.int64), yearly[0], yearly[1:], sums)
+    _summarise(events, weights.astype(np.int64), are_replicates, _TABLES, room, found, status)
     return found
 
 
 @helper
 def _likelihood(total: float, sums: Floats, shape: int) -> float:
-    return -total * np.log(sums[0, shape] / total) - sums[1, shape]
+    return -total * log(sums[0, shape] / total) - sums[1, shape]
 
 
 @helper
@@ -144,9 +148,10 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
         kept = 0.0
         for band in range(last + 1):
             kept += found.weight[row, band]
-        peak = -np.inf
+        peak, whole = -np.inf, sums[last + 1]
         for k in range(evidence.size):
-            evidence[k] = _likelihood(kept, sums[last + 1], k)
+            evidence[k] = _likelihood(kept, whole, k)
+        for k in range(evidence.size):
             peak = max(peak, evidence[k])
         for k in range(evidence.size):
             evidence[k] -= peak
@@ -157,13 +162,14 @@ def _weigh(ranks: Ints, fewest: int, tables: _Tables, sums: Floats, found: Spaci
 def _summarise(
     events: Events,
     weights: Ints,
-    tops_up: bool,
+    are_replicates: bool,
     tables: _Tables,
     scratch: _Room,
     found: Spacings,
     status: Ints,
 ) -> None:
-    ranks, falling, first = local(BANDS, np.int64), scratch.falling, scratch.first
+    ranks, peaks, tallies = local(BANDS, np.int64), scratch.peaks, scratch.tallies
+    tallied_cell = tallied_over = -1
     for row in range(status.size):
         if status[row] & FAILURES:
             continue
@@ -171,20 +177,21 @@ def _summarise(
         year, exposure = events.year[cell, : events.count[cell]], events.exposure[cell]
         x, observed = events.value[cell], events.observed[cell]
         given = events.threshold[min(row, events.threshold.size - 1)]
-        years, blocks = 0.0, 0.0
+        over = count_above(observed, year.size, given)
+        if cell != tallied_cell or over != tallied_over:
+            tally_years(year, over, tallies)
+            tallied_cell, tallied_over = cell, over
+        years, blocks, above, available = 0.0, 0, 0, 0
         for j in range(times.size):
             years += times[j] * exposure[j]
             blocks += times[j] * (exposure[j] > 0)
-            first[j] = 0
-        over = count_above(observed, year.size, given)
-        above = count_events(times, year[:over])
-        available = above + count_events(times, year[over:])
+            above, available = above + times[j] * tallies[0, j], available + times[j] * tallies[1, j]
         if events.is_annual[cell]:
             room, most = blocks / years, min(_SHARE_OF_MAXIMA * blocks, available)
         else:
             room = max(events.room[cell], 1.05 * available / years)
             most = min(_PEAKS_IN_40_YEARS * (years / 40) ** 0.75, _SHARE_OF_PEAKS * available)
-        if tops_up and above < FEWEST_EXTREMES:
+        if are_replicates and above < FEWEST_EXTREMES:
             above, given = min(available, FEWEST_EXTREMES), -np.inf
         k = int(max(most + 1e-6, min(available, FEWEST_EXTREMES)) if np.isnan(given) else above)
         found.n_years[row] = years
@@ -193,26 +200,30 @@ def _summarise(
             status[row] |= TOO_FEW_EXTREMES
             continue
 
-        repeat(year, times, k, falling, first)
+        listed = accumulate(year, times, k, scratch.before)
+        before = scratch.before[: listed + 1]
         if not events.is_annual[cell]:
             quiet = -rate(typical_rank(float(k)), years, room)
-            for j in range(first.size):
-                first[j] = rate(typical_rank(first[j]), years, room) if first[j] and times[j] else quiet
-            share, found.dispersion[row] = crowding(first, times, exposure, years)
+            for j in range(peaks.size):
+                peaks[j] = before[min(tallies[2, j], listed)] + (times[j] + 1) / 2
+            for j in range(peaks.size):
+                own = rate(typical_rank(peaks[j]), years, room)
+                peaks[j] = own if (tallies[2, j] < listed) & (times[j] > 0) else quiet
+            share, found.dispersion[row] = crowding(peaks, times, exposure, years, scratch.terms)
             years, room = years / share, room * share  # which multiplies every rate by the share
         bands = fill_bands(
-            x, falling[:k], years, room, ranks, found.t[row], found.slope[row], found.gaps[row]
+            x, before, k, years, room, ranks, found.t[row], found.slope[row], found.gaps[row]
         )
         last = _weigh(
             ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, scratch.sums, found, row
         )
+        lowest = 0
         if last >= 0:
-            k = clusters = ranks[last]
-            found.threshold[row] = given if np.isfinite(given) else observed[falling[k - 1]]
-            while clusters and not observed[falling[clusters - 1]] > found.threshold[row]:
-                clusters -= 1
-            found.n_clusters[row] = clusters
-            if has_heavy_ties(observed, falling[:k]):
+            k = ranks[last]
+            lowest = event_at(before, k)
+            found.threshold[row] = given if np.isfinite(given) else observed[lowest]
+            found.n_clusters[row] = min(before[count_above(observed, lowest + 1, found.threshold[row])], k)
+            if not are_replicates and has_heavy_ties(observed[: lowest + 1]):
                 status[row] |= HEAVY_TIES
         if found.n_clusters[row] < FEWEST_EXTREMES // 2:
             status[row] |= TOO_FEW_EXTREMES
@@ -221,6 +232,6 @@ def _summarise(
             continue
         for band in range(last + 1, bands):
             found.gaps[row, band] = found.weight[row, band] = 0
-        found.most_extreme[row] = observed[falling[0]]
-        found.lowest[row] = x[falling[k - 1]]
+        found.most_extreme[row] = observed[event_at(before, 1)]
+        found.lowest[row] = x[lowest]
         found.lowest_t[row] = -np.log(rate(typical_rank(float(k)), years, room))
