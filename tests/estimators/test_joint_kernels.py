@@ -1,5 +1,7 @@
 """The kernels of the default joint method and of its years, beside plain transcriptions."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -18,6 +20,7 @@ from xext_failure.estimators.margins.marginal import Marginal
 from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.record import record_of
 from xext_failure.series import batches, resampling
+from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.sample import Sample, Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the calls do around an estimator
@@ -122,6 +125,30 @@ def test_the_network_is_a_product_of_matrices_read_both_ways():
     assert_allclose(network.posterior(counts), -np.log(2) * (np.maximum(i, j) + under_bound), rtol=1e-4)
 
 
+@pytest.mark.parametrize("decimals", [9, 1])
+def test_anchoring_is_its_plain_transcription(decimals):
+    counts = count(Pair(sample_of(decimals), {}))
+    logs = network.posterior(counts)
+    found = anchor(logs, *counts)
+    for cell, (seen, blur, run) in enumerate(zip(*counts, strict=True)):
+        fitted, ratios = logs[cell].astype(float), np.ones((27, 27))
+        table = -np.log(2) * np.maximum(*np.mgrid[:27, :27])
+        for i, j in product(range(2, 27), repeat=2):
+            due, ratio, kept = seen[0, 0] * np.exp(fitted[i, j]), ratios[i - 1, j - 1], 0.25
+            if due > 1 / np.e or seen[i, j] > 0.5:
+                trust = max(1 - 3 * max(blur[0, i], blur[1, j]), 0)
+                worth = trust / (2 * run - 1)
+                ratio = (trust * seen[i, j] + 200 * run * ratio) / (trust * due + 200 * run)
+                root, own = np.sqrt(worth * np.array([seen[i, j], ratio * due]) + 3 / 8)
+                if abs(own - root) > 1:
+                    ratio = ((root + np.sign(own - root)) ** 2 - 3 / 8) / worth / due
+                kept *= 20 / (20 + worth * seen[i, j])
+            inner = (i - 1 if i > 2 else 0, j), (i, j - 1 if j > 2 else 0)
+            falls = [table[one] + min(kept * (fitted[i, j] - fitted[one]), -1e-4) for one in inner]
+            ratios[i, j], table[i, j] = ratio, min(fitted[i, j] + np.log(ratio), table[i, j], *falls)
+        assert_allclose(found[cell, 2:, 2:], table[2:, 2:], rtol=1e-5)
+
+
 @pytest.mark.parametrize("wrong_by", [0.1, 10])
 def test_a_wrong_table_is_brought_within_two_standard_errors_of_plentiful_counts(wrong_by):
     counts = count(Pair(sample_of(9), {}))
@@ -136,7 +163,8 @@ def test_a_wrong_table_is_brought_within_two_standard_errors_of_plentiful_counts
 def test_weights_on_years_give_what_the_built_replicates_give(cell, decimals, depth):
     source = sample_of(decimals, depth)
     draws = np.random.default_rng(0).random((6, source.steps.year_edges.shape[1]))
-    weighed, other = (resampling.Replicates(source, cell, "years", 0, draws, Workspace()) for _ in range(2))
+    blocks = Blocks.of(source.steps.year_edges[cell], "years", 0, draws)
+    weighed, other = (resampling.Replicates(source, cell, blocks, Workspace()) for _ in range(2))
     values = np.array([other.values(0), other.values(1)])
     built = Sample(values, other.steps, np.zeros(6, np.int32), depth, (0, 0), Workspace())
 
@@ -159,3 +187,15 @@ def test_default_replicates_build_no_steps_and_ignore_their_batches(monkeypatch,
     found = DATA.xext.failure_probability("x", "y", ci="percentile", n_boot=30, **target)
     monkeypatch.setattr(batches, "_BATCH_VALUES", 7000)
     assert found.equals(DATA.xext.failure_probability("x", "y", ci="percentile", n_boot=30, **target))
+
+
+def test_a_cell_takes_the_blocks_of_the_one_before_only_if_its_years_are_the_same():
+    data = DATA.isel(cell=[0, 0, 1, 0]).copy(deep=True)
+    data.x[1, 300:1200] = np.nan
+
+    def risk(cells):
+        return cells.xext.failure_probability("x", "y", return_period=10, ci="percentile", n_boot=30)
+
+    together = risk(data)
+    for cell in range(4):
+        assert together.isel(cell=[cell]).equals(risk(data.isel(cell=[cell])))

@@ -6,9 +6,10 @@ from itertools import product
 import numba
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from xext_failure.series.compile import helper, kernel
+from xext_failure.series.compiling.elementary import exp, log
 from xext_failure.series.compiling.primitives import local
 
 
@@ -44,6 +45,25 @@ def allocating(table):
     fill(table[1:])
     fill(copy)
     return copy
+
+
+@kernel
+def exps_and_logs(x, exps, logs):
+    for i in range(x.size):
+        exps[i], logs[i] = exp(x[i]), log(x[i])
+
+
+def test_exp_and_log_are_numpys_wherever_a_number_stands_in_a_loop():
+    rng, special = np.random.default_rng(0), [0, -0.0, 1, -1, np.inf, -np.inf, np.nan, 1e300, -1e300]
+    spans = rng.uniform(-708, 709, 999), 1 + rng.normal(0, 1e-6, 99), 10 ** rng.uniform(-300, 2, 999)
+    x = np.concatenate([special, *spans])
+    found, alone = np.empty((2, 2, x.size))
+    exps_and_logs(x, *found)
+    with np.errstate(all="ignore"):
+        assert_allclose(found, [np.exp(x), np.log(x)], rtol=1e-15)
+    for i in range(x.size):
+        exps_and_logs(x[i : i + 1], *alone[:, i : i + 1])
+    assert_array_equal(alone, found)
 
 
 def test_min_and_max_are_pythons():

@@ -64,7 +64,7 @@ def test_ranks_give_each_years_maximum_and_its_high_steps(make):
     x, edges = make(np.random.default_rng(0), 3000), np.array([0, 0, 7, 400, 1000, 1001, 3000])
     ranked = Ranked(np.empty((1, 3000), np.uint32), np.empty((1, 3000)), np.zeros(1, np.int64), edges[-1:])
     rank(x[None], 0.25, np.zeros(1, np.int32), ranked)
-    least, high = YearRanks.plain(ranked, edges[None]).by_year[:, 0]
+    least, _, high = YearRanks.plain(ranked, edges[None]).by_year[:, 0]
     years = np.split(x, edges[1:-1])
     assert_array_equal(least, [min((x > one.max(initial=-np.inf)).sum(), ranked.depth[0]) for one in years])
     assert_array_equal(high, [(one > np.quantile(x, 0.95)).sum() for one in years])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.gaps import keep_valid
 from xext_failure.series.intervals import Interval, Quantity
 from xext_failure.series.loading import Calendar, Steps, load
@@ -175,13 +176,16 @@ def replicates_of(
     sample: Sample, cell: int, interval: Interval, workspace: Workspace
 ) -> Iterator[tuple[slice, Replicates]]:
     """Each batch of a cell's bootstrap replicates, which lasts until the next."""
-    length, years = sample.steps.slot.shape[1], sample.steps.year_edges.shape[1]
+    length, edges = sample.steps.slot.shape[1], sample.steps.year_edges[cell]
     batch = slice(0, 0)
     while batch.stop < interval.n_boot:
-        size = _batch_size(length if workspace.holds_steps else length // _WITHOUT_STEPS + years)
+        size = _batch_size(length if workspace.holds_steps else length // _WITHOUT_STEPS + edges.size)
         batch = slice(batch.stop, min(batch.stop + size, interval.n_boot))
-        draws = interval.draws(length, years, batch)
-        replicates = Replicates(sample, cell, interval.scheme, interval.block_length, draws, workspace)
+        key = interval, length, batch.start, batch.stop, edges.tobytes()
+        if workspace.last_blocks is None or workspace.last_blocks[0] != key:
+            draws = interval.draws(length, edges.size, batch)
+            workspace.last_blocks = key, Blocks.of(edges, interval.scheme, interval.block_length, draws)
+        replicates = Replicates(sample, cell, workspace.last_blocks[1], workspace)
         yield batch, replicates
         workspace.holds_steps = replicates.has_steps
 

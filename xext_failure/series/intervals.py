@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from xext_failure.series.bootstrap_blocks import Scheme
 from xext_failure.series.compile import Floats
 from xext_failure.series.draws import uniform_rows
-from xext_failure.series.resampling import Scheme
 
 Form = Literal["percentile", "normal", "delta", "profile"]
 

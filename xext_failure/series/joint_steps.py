@@ -18,16 +18,15 @@ class JointSteps(NamedTuple):
 
 def deepest_of_sources(first: YearRanks, ends: tuple[Ints, Ints]) -> Ints:
     """(2, source): the greatest of each variable's `ends` among the series that are made of a source."""
-    sources = len(first.edges)
+    sources = len(first.years.edges)
     return np.array([one.reshape(sources, -1).max(axis=1) for one in ends]) * (first.source.depth > 0)
 
 
 def joint_steps(first: YearRanks, second: Ints, deepest: Ints, room: Ints) -> JointSteps:
     """Those whose places, in the first's source and in `second`, are under the `deepest`."""
-    found = JointSteps(room, np.empty_like(first.edges))
-    _list_joint_steps(
-        first.source.place, second, deepest, first.edges, *found, np.empty(second.shape[1] + SPARE, np.uint32)
-    )
+    edges, rows = first.years.edges, np.empty(second.shape[1] + SPARE, np.uint32)
+    found = JointSteps(room, np.empty_like(edges))
+    _list_joint_steps(first.source.place, second, deepest, edges, *found, rows)
     return found
 
 

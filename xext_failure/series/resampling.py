@@ -1,60 +1,46 @@
 """Block bootstrap replicates of one cell. They reuse its ranks, so no replicate is sorted."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
 
+from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, repeat_values
 from xext_failure.series.sample import Sample, Workspace
 from xext_failure.series.year_ranks import YearRanks
 
-Scheme = Literal["years", "stationary"]
 # For each source: the cell being resampled, and what its batches of replicates share.
 _SHARED: WeakKeyDictionary[Sample, tuple[int, dict[Hashable, Any]]] = WeakKeyDictionary()
 
 
 class Replicates(Sample):
-    """Replicates of series `cell` of a sample, one for each row of uniform draws; variables move together.
+    """Replicates of series `cell` of a sample, whose variables move together.
 
     Their steps are built only for an estimator that asks for them.
     """
 
-    def __init__(
-        self,
-        source: Sample,
-        cell: int,
-        scheme: Scheme,
-        block_length: float,
-        draws: Floats,
-        workspace: Workspace,
-    ) -> None:
-        super().__init__(None, None, np.zeros(len(draws), np.int32), source.depth, source.window, workspace)
-        self._source, self._cell, self._draws = source, cell, draws
-        self.uniform = draws[:, -1]  # a spare draw for each replicate
-        self._edges, self._drawn = source.steps.year_edges[cell], None
-        if scheme == "years":  # a part year at either end of the record is a block like any other
-            years = np.flatnonzero(np.diff(self._edges))
-            self._drawn = years[(draws[:, : years.size] * years.size).astype(np.int64)]
-            self._blocks = np.stack([self._edges[self._drawn], self._edges[self._drawn + 1]], axis=2)
-        else:
-            self._blocks = _draw_stationary(source.count[cell], block_length, draws)
+    def __init__(self, source: Sample, cell: int, blocks: Blocks, workspace: Workspace) -> None:
+        status = np.zeros(len(blocks.draws), np.int32)
+        super().__init__(None, None, status, source.depth, source.window, workspace)
+        self._source, self._cell, self._blocks = source, cell, blocks
+        self.uniform = blocks.draws[:, -1]  # a spare draw for each replicate
 
     def deviate(self, turns: Ints | float, tail: float = 1e-4) -> Floats:
         """A standard normal draw for each replicate and each of `turns`, within the quantiles `tail`.
 
         `turns` picks other digits of the spare draw, so that each use of it has a draw of its own.
         """
-        return special.ndtri(np.clip(np.multiply.outer(self.uniform, turns) % 1, tail, 1 - tail))
+        return self._blocks.deviate(turns, tail)
 
-    @cached_property
+    @property
     def count(self) -> Ints:
-        return (self._blocks[..., 1] - self._blocks[..., 0]).sum(axis=1)
+        return self._blocks.count
 
     @cached_property
     def per_year(self) -> Floats:
@@ -71,28 +57,22 @@ class Replicates(Sample):
         return self._steps is not None
 
     def _build_steps(self) -> Steps:
-        slot, edges = self._source.steps.slot[self._cell, : self._edges[-1]], self._edges
-        if self._drawn is None:
+        edges, years = self._blocks.edges, self._blocks.years
+        slot = self._source.steps.slot[self._cell, : edges[-1]]
+        if years is None:
             slots = self.workspace.array("slot", (self.size, slot.size), np.int32)
             slots[:] = slot
             return Steps(self.count, slots, np.tile(edges, (self.size, 1)), self.per_year)
-        lengths, years = np.diff(edges), self._drawn.shape[1]
-        slots = self.workspace.array("slot", (self.size, lengths.max() * years), np.int32)
-        _lay_out_years(slot, lengths[lengths > 0][0] % slot.size, self._blocks, slots)
-        own_edges = np.pad(lengths[self._drawn], ((0, 0), (1, lengths.size - years))).cumsum(axis=1)
+        lengths, drawn = np.diff(edges), years.drawn.shape[1]
+        slots = self.workspace.array("slot", (self.size, lengths.max() * drawn), np.int32)
+        _lay_out_years(slot, lengths[lengths > 0][0] % slot.size, self._blocks.bounds, slots)
+        own_edges = np.pad(years.lengths, ((0, 0), (1, lengths.size - drawn))).cumsum(axis=1)
         return Steps(self.count, slots, own_edges, self.per_year)
-
-    @cached_property
-    def _times_drawn(self) -> Ints:
-        assert self._drawn is not None
-        years = self._edges.size - 1
-        flat = self._drawn + years * np.arange(self.size)[:, None]
-        return np.bincount(flat.ravel(), minlength=self.size * years).reshape(self.size, years)
 
     @property
     def year_weights(self) -> Floats | None:
         """(replicate, year): how often each year of the original was drawn. None for other blocks."""
-        return None if self._drawn is None else self._times_drawn.astype(np.float64)
+        return None if self._blocks.years is None else self._blocks.years.weights.astype(np.float64)
 
     @cached_property
     def extra_years(self) -> Floats:
@@ -102,8 +82,8 @@ class Replicates(Sample):
         """
         weights = self.year_weights
         assert weights is not None
-        lacking = np.diff(self._edges) == 0
-        weights[:, lacking] = 1 + special.ndtri(self._draws[:, lacking.size - lacking.sum() : lacking.size])
+        lacking, draws = np.diff(self._blocks.edges) == 0, self._blocks.draws
+        weights[:, lacking] = 1 + special.ndtri(draws[:, lacking.size - lacking.sum() : lacking.size])
         return weights - 1
 
     def once(self, key: Hashable, make: Callable[[], Any]) -> Any:
@@ -115,7 +95,7 @@ class Replicates(Sample):
             made[key] = make()
         return made[key]
 
-    def kept_by_source(self, key: Hashable) -> dict[str, Floats]:
+    def kept_by_source(self, key: Hashable) -> dict[str, Any]:
         """The original series' row of what its batch has kept, if anything."""
         kept = self._source.kept.get(key, {})
         return {name: values[self._cell : self._cell + 1] for name, values in kept.items()}
@@ -126,7 +106,7 @@ class Replicates(Sample):
 
     def values(self, variable: int) -> Floats:
         values = self.scratch((variable, "values"))
-        _copy_blocks(self._source.values(variable)[self._cell], self._blocks, values)
+        _copy_blocks(self._source.values(variable)[self._cell], self._blocks.bounds, values)
         return values
 
     def _rank_variable(self, variable: int) -> Ranked:
@@ -138,15 +118,14 @@ class Replicates(Sample):
             return rows, np.concatenate([[0], np.cumsum(place < depth)]), place[rows]
 
         rows, before, places = self.once(("tail", variable), tail)
-        _rerank(rows, before, places, source.top[self._cell, :depth], self._blocks, ranked)
+        _rerank(rows, before, places, source.top[self._cell, :depth], self._blocks.bounds, ranked)
         return ranked
 
     def _rank_years(self, variable: int) -> YearRanks:
-        if self._drawn is None:
+        if self._blocks.years is None:
             return super()._rank_years(variable)
         own = self.once(("year ranks", variable), lambda: self.original().year_ranks(variable))
-        room = self.workspace.array((variable, "above"), (own.source.depth[0] + 1, self.size), np.int32)
-        return own.redrawn(self._drawn, self._times_drawn, room)
+        return own.redrawn(self._blocks.years, self.count, partial(self.workspace.array, (variable, "marks")))
 
 
 class _OneSeries(Sample):
@@ -175,25 +154,6 @@ def _lay_out_years(slot: Ints, second: int, blocks: Ints, slots: Ints) -> None:
             for i in range(source.size):
                 target[i] = source[i] + shift
             n, elapsed = n + source.size, slot[end - 1] + shift
-
-
-@kernel
-def _draw_stationary(n: int, block_length: float, draws: Floats) -> Ints:
-    """Blocks of geometric length that wrap around the record's end (Politis and Romano 1994)."""
-    most = draws.shape[1] // 2
-    blocks = np.zeros((draws.shape[0], 2 * most, 2), np.int64)
-    for replicate in range(draws.shape[0]):
-        left = n
-        for j in range(most):
-            start = int(draws[replicate, 2 * j] * n)
-            length = 1 + int(np.log1p(-draws[replicate, 2 * j + 1]) / np.log1p(-1 / block_length))
-            length = left if j == most - 1 else min(length, left)
-            blocks[replicate, 2 * j, 0], blocks[replicate, 2 * j, 1] = start, min(start + length, n)
-            blocks[replicate, 2 * j + 1, 1] = max(start + length - n, 0)
-            left -= length
-            if left == 0:
-                break
-    return blocks
 
 
 @kernel

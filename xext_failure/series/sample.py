@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.compile import Floats, Ints
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, rank
@@ -21,6 +22,7 @@ class Workspace:
     def __init__(self) -> None:
         self._arrays: dict[Hashable, NDArray[Any]] = {}
         self.holds_steps = True  # False once a batch of replicates has done without them
+        self.last_blocks: tuple[Hashable, Blocks] | None = None  # with what they were drawn from
 
     def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
         size = math.prod(shape)

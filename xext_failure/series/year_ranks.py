@@ -4,16 +4,20 @@ A replicate of whole years holds each step of its source as often as that step's
 of its steps is a weighted count of the source's. A plain series is its own source, with each year drawn once.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from xext_failure.series.compile import Floats, Ints, kernel
+from xext_failure.series.bootstrap_blocks import DrawnYears
+from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.counting import scatter, sorted_positions
 from xext_failure.series.ranking import Ranked, exceedances, tie_group
+from xext_failure.series.vectors import SEVERAL, several, signed
 
+_STRIDE = SEVERAL
 HALVINGS = 27
 HIGH = 0.95  # the quantile above which each year's steps are counted
 NO_PEAK = 2**31 - 1  # the place of a year that has no ranked step
@@ -28,32 +32,48 @@ class Groups(NamedTuple):
     source_end: Ints  # the next place there
 
 
+class Repeats(NamedTuple):
+    """How often each series holds the ranked steps of their one source. Plain series have none."""
+
+    years: Ints  # (depth,): the year of each rank
+    weights: Ints  # (year, batch)
+    marks: Ints  # (mark, batch): the steps that come from the ranks before every `_STRIDE`-th
+
+
+_PLAIN = Repeats(np.empty(0, np.uint32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int32))
+
+
 @dataclass(frozen=True)
 class YearRanks:
     """A batch of series. There is a source for each, or one for all."""
 
     source: Ranked
-    edges: Ints  # (source, years + 1)
-    drawn: Ints  # (batch, k): the years of the source that make up each series
-    weights: Ints  # (batch, years): how often each was drawn
-    above: Ints  # (position, batch or 1): how many steps come from the source's ranks before each position
+    years: DrawnYears
     count: Ints  # (batch,)
+    repeats: Repeats = _PLAIN
 
     @classmethod
     def plain(cls, ranked: Ranked, edges: Ints) -> "YearRanks":
-        weights = np.ones((len(edges), edges.shape[1] - 1), np.int64)
-        above = np.arange(ranked.place.shape[1] + 1, dtype=np.int32)[:, None]
-        return cls(ranked, edges, weights.cumsum(axis=1) - 1, weights, above, ranked.count)
+        return cls(ranked, DrawnYears.plain(edges), ranked.count)
 
-    def redrawn(self, drawn: Ints, weights: Ints, room: Ints) -> "YearRanks":
-        """Series made of the years of this single one. `room` holds (depth + 1, batch) counts."""
-        room[0] = 0
-        _accumulate(self._year_of_each_rank, np.ascontiguousarray(weights.T, np.int32), room)
-        return YearRanks(self.source, self.edges, drawn, weights, room, weights @ np.diff(self.edges[0]))
+    def redrawn(self, years: DrawnYears, count: Ints, room: Callable[..., Ints]) -> "YearRanks":
+        """Series made of the years of this single one. `room` stands in for `np.empty`."""
+        ordered = self._year_of_each_rank
+        marks = room((ordered.size // _STRIDE + 1, count.size), np.int32)
+        _mark(repeats := Repeats(ordered, years.weights_by_year, marks))
+        return YearRanks(self.source, years, count, repeats)
+
+    def above(self, places: Ints) -> Ints:
+        """(batch, m): how many steps come from the source's ranks before each of its (source, m) places."""
+        if self.repeats is _PLAIN:
+            return places
+        found = np.empty((places.size, self.count.size), np.int64)
+        _above_each(self.repeats, places[0].copy(), found)
+        return found.T
 
     @cached_property
     def _year_of_each_rank(self) -> Ints:
-        place, edges = self.source.place[0, : self.count[0]], self.edges[0]
+        place, edges = self.source.place[0, : self.count[0]], self.years.edges[0]
         rows = np.flatnonzero(place < self.source.depth[0])
         years = np.arange(edges.size - 1, dtype=np.uint32).repeat(np.diff(rows.searchsorted(edges)))
         tally, positions, ordered = np.empty((3, rows.size), np.uint32)
@@ -61,18 +81,9 @@ class YearRanks:
         return ordered
 
     @cached_property
-    def lengths(self) -> Ints:
-        """(batch, k): the steps in each of a series' years."""
-        return _take(np.diff(self.edges), self.drawn)
-
-    @cached_property
-    def equal_years(self) -> Floats:
-        return equal_years(self.lengths)
-
-    @cached_property
     def depth(self) -> Ints:
         """(batch, 1): how many steps are ranked."""
-        return _take(self.above.T, self.source.depth[:, None]).astype(np.int64)
+        return self.above(self.source.depth[:, None])
 
     @cached_property
     def high_level(self) -> Floats:
@@ -83,16 +94,23 @@ class YearRanks:
 
     @cached_property
     def by_year(self) -> Ints:
-        """(2, source, year): the least place, at most the depth; and the steps above `high_level`."""
-        found, source = np.empty((2, len(self.edges), self.edges.shape[1] - 1), np.int64), self.source
-        _by_year(source.place, source.depth, self.edges, exceedances(source, self.high_level), found)
+        """(3, source, year): the least place, at most the depth; the next place; and the steps above
+        `high_level`."""
+        source, edges = self.source, self.years.edges
+        found = np.empty((3, len(edges), edges.shape[1] - 1), np.int64)
+        _by_year(source.place, source.top, source.depth, edges, exceedances(source, self.high_level), found)
         return found
 
     @cached_property
     def peaks(self) -> Ints:
         """(batch, k): the place of each year's maximum. It is `NO_PEAK` outside the top quarter."""
-        places = _take(self.above.T, _take(self.by_year[0], self.drawn)).astype(np.int64)
+        places = self.years.pick(self.above(self.by_year[0]))
         return np.where(places < np.minimum(self.depth, self.count[:, None] // 4), places, NO_PEAK)
+
+    @property
+    def peak_ends(self) -> Ints:
+        """The same for the steps above each year's maximum or tied with it."""
+        return np.where(self.peaks < NO_PEAK, self.years.pick(self.above(self.by_year[1])), NO_PEAK)
 
     @cached_property
     def halvings(self) -> Groups:
@@ -101,26 +119,14 @@ class YearRanks:
 
     def groups(self, positions: Ints) -> Groups:
         """The group of the step at each of (batch, m) positions from the top."""
-        positions, found = (
-            np.ascontiguousarray(positions, np.int64),
-            np.empty((4, *positions.shape), np.int64),
-        )
-        _groups(self.source.top, self.source.depth, self.above, self.count, positions, found)
+        found = np.empty((4, *positions.shape), np.int64)
+        positions = np.ascontiguousarray(positions, np.int64)
+        _groups(self.source.top, self.source.depth, self.repeats, self.count, positions, found)
         return Groups(*found)
 
     def level(self, groups: Groups) -> Floats:
         """The value of ranked groups."""
-        return _take(self.source.top, groups.source_start)
-
-
-def _take(values: np.ndarray, columns: Ints) -> np.ndarray:
-    """Row by row. A single row of either serves every row of the other."""
-    return values[0][columns] if len(values) == 1 else values[np.arange(len(values))[:, None], columns]
-
-
-def equal_years(lengths: Ints) -> Floats:
-    """Years of unequal length count for fewer equal ones."""
-    return lengths.sum(axis=1) ** 2 / (lengths**2).sum(axis=1)
+        return self.source.top[np.arange(len(self.source.top))[:, None], groups.source_start]
 
 
 def mid_ranks(values: np.ndarray) -> Floats:
@@ -153,15 +159,40 @@ def _sort_by(keys: Ints, values: Ints, tally: Ints, positions: Ints, ordered: In
 
 
 @kernel
-def _accumulate(years: Ints, weights: Ints, above: Ints) -> None:
-    for position in range(years.size):
-        before, after, weight = above[position], above[position + 1], weights[years[position]]
-        for row in range(weight.size):
-            after[row] = before[row] + weight[row]
+def _mark(repeats: Repeats) -> None:
+    years, weights, marks = repeats
+    for row in range(marks.shape[1]):
+        marks[0, row] = 0
+    for mark in range(1, len(marks)):
+        a, b, c, d = several(years, _STRIDE * (mark - 1))
+        before, after = marks[mark - 1], marks[mark]
+        for row in range(after.size):
+            after[row] = before[row] + weights[a, row] + weights[b, row] + weights[c, row] + weights[d, row]
+
+
+@helper
+def _above(repeats: Repeats, place: int, row: int) -> int:
+    if repeats.marks.size == 0:
+        return place
+    found = signed(repeats.marks[place // _STRIDE, row])
+    for rank in range(place - place % _STRIDE, place):
+        found += repeats.weights[repeats.years[rank], row]
+    return found
 
 
 @kernel
-def _by_year(place: Ints, depth: Ints, edges: Ints, cut: Ints, found: Ints) -> None:
+def _above_each(repeats: Repeats, places: Ints, found: Ints) -> None:
+    for j in range(places.size):
+        mark, place = repeats.marks[places[j] // _STRIDE], places[j]
+        for row in range(mark.size):
+            found[j, row] = mark[row]
+        for year in repeats.years[place - place % _STRIDE : place]:
+            for row in range(mark.size):
+                found[j, row] += repeats.weights[year, row]
+
+
+@kernel
+def _by_year(place: Ints, top: Floats, depth: Ints, edges: Ints, cut: Ints, found: Ints) -> None:
     for cell in range(len(edges)):
         limit = np.uint32(cut[cell])
         for year in range(found.shape[2]):
@@ -169,30 +200,45 @@ def _by_year(place: Ints, depth: Ints, edges: Ints, cut: Ints, found: Ints) -> N
             least, under = np.uint32(depth[cell]), np.uint32(0)
             for i in range(places.size):
                 least, under = min(least, places[i]), np.uint32(under + (places[i] < limit))
-            found[0, cell, year], found[1, cell, year] = least, under
+            found[0, cell, year], found[2, cell, year] = least, under
+            found[1, cell, year] = min(_group(top[cell], depth[cell], signed(least))[1], depth[cell])
+
+
+@helper
+def _group(top: Floats, depth: int, rank: int) -> tuple[int, int]:
+    """`tie_group`, which is quicker where there is no tie. The unranked rest ends at `depth` + 1."""
+    if rank < depth and ((rank and top[rank - 1] == top[rank]) or top[min(rank + 1, depth - 1)] == top[rank]):
+        return tie_group(top, depth, depth, rank)
+    return rank, rank + 1
+
+
+@helper
+def _rank_at(repeats: Repeats, position: int, row: int) -> int:
+    """The source's rank of the step at a position of a redrawn series."""
+    mark, width = 0, len(repeats.marks)
+    while width > 1:
+        half = width >> 1
+        mark += half * (repeats.marks[np.uint64(mark + half), row] <= position)
+        width -= half
+    rank, above = _STRIDE * mark, repeats.marks[mark, row]
+    for year in repeats.years[rank : rank + _STRIDE]:
+        above += repeats.weights[year, row]
+        rank += above <= position
+    return rank
 
 
 @kernel
-def _groups(tops: Floats, depths: Ints, above: Ints, count: Ints, positions: Ints, found: Ints) -> None:
+def _groups(tops: Floats, depths: Ints, repeats: Repeats, count: Ints, positions: Ints, found: Ints) -> None:
     for row in range(len(positions)):
-        cell, own = min(row, len(tops) - 1), np.uint64(min(row, above.shape[1] - 1))
-        top, depth, wanted, firsts = tops[cell], depths[cell], positions[row], found[2, row]
-        for j in range(wanted.size):
-            firsts[j] = 0
-        width = depth + 1
-        while width > 1:  # the searches take their steps together, so that none waits for its own last one
-            half = width >> 1
-            for j in range(wanted.size):
-                firsts[j] += half * (above[np.uint64(firsts[j] + half), own] <= wanted[j])
-            width -= half
-        for j in range(wanted.size):
-            first, last = firsts[j], firsts[j] + 1
-            if first < depth:
-                level = top[first]
-                if (first and top[first - 1] == level) or (last < depth and top[last] == level):
-                    first, last = tie_group(top, depth, count[row], first)
-            found[0, row, j], found[1, row, j] = (
-                above[first, own],
-                above[last, own] if last <= depth else count[row],
-            )
-            firsts[j], found[3, row, j] = first, last
+        top, depth = tops[min(row, len(tops) - 1)], depths[min(row, len(tops) - 1)]
+        start = end = first = last = 0
+        for j in range(positions.shape[1]):
+            position = positions[row, j]
+            if not start <= position < end:
+                rank = _rank_at(repeats, position, row) if repeats.marks.size else min(position, depth)
+                first, last = _group(top, depth, rank)
+                start, end = (
+                    _above(repeats, first, row),
+                    _above(repeats, last, row) if last <= depth else count[row],
+                )
+            found[0, row, j], found[1, row, j], found[2, row, j], found[3, row, j] = start, end, first, last

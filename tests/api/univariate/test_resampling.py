@@ -6,6 +6,7 @@ from numpy.testing import assert_array_equal
 
 from xext_failure.grid.record import record_of
 from xext_failure.series.batches import samples
+from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.intervals import Interval
 from xext_failure.series.resampling import Replicates
 from xext_failure.series.sample import Workspace
@@ -21,7 +22,8 @@ def test_replicates_are_blocks_of_the_record_and_ranked_as_their_values(daily, s
         data.time.size, sample.steps.year_edges.shape[1]
     )
     for cell in range(2):
-        replicates = Replicates(sample, cell, scheme, 30, draws, Workspace())
+        blocks = Blocks.of(sample.steps.year_edges[cell], scheme, 30, draws)
+        replicates = Replicates(sample, cell, blocks, Workspace())
         ranked, years = (
             replicates.ranked(0),
             {tuple(x.dropna("time").values) for _, x in data[cell].groupby("time.year")},

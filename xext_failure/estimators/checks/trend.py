@@ -108,7 +108,7 @@ def flag_strong_trends(sample: Sample, variables: int, members: int) -> None:
             ranks = sample.year_ranks(variable)
         else:
             ranks = YearRanks.plain(sample.rank("trend", values, depth), steps.year_edges)
-        least, above = ranks.by_year
+        least, _, above = ranks.by_year
         extremes = np.array([-least, above], np.float64)  # only the order of the maxima counts
         is_unranked = (least == ranks.depth) & (least > 0)
         if (is_unranked & _are_complete(steps, COMPLETE_YEAR)).any():

@@ -68,7 +68,7 @@ class Pair:
     def joint_steps(self, x: YearRanks, y: Ints, ends: tuple[Ints, Ints]) -> JointSteps:
         """At least those of x and the places `y`. They last until the next call, which they may serve too."""
         depths = deepest_of_sources(x, ends)
-        is_shared = len(x.edges) < self.size  # then a shorter list repays its making
+        is_shared = len(x.years.edges) < self.size  # then a shorter list repays its making
         if is_shared or self._listed is None or self._listed[0] is not y or (self._listed[1] < depths).any():
             room = self.sample.workspace.array("joint steps", (y.size, 3), np.uint32)
             self._listed = y, depths, joint_steps(x, y, depths, room)

@@ -16,7 +16,8 @@ def year_decay(x: YearRanks, y: YearRanks, deviate: Floats | None = None) -> Flo
     A replicate is not shrunk, which would draw the whole interval towards independence. It takes a standard
     normal `deviate` of the copula's own error instead.
     """
-    full = x.lengths >= _FULL_YEAR * x.lengths.max(axis=1, keepdims=True)
+    lengths = x.years.lengths
+    full = lengths >= _FULL_YEAR * lengths.max(axis=1, keepdims=True)
     years = full.sum(axis=1, keepdims=True)
     ranks = [mid_ranks(np.where(full, one.peaks, NO_PEAK + 1)) for one in (x, y)]
     first, second = (np.log((years + 1) / one) * full for one in ranks)

@@ -63,8 +63,8 @@ class JointYears:
         theta = np.ones((pair.size, _NODES, _NODES), np.float32)
         status = np.where(pair.sample.per_year < 1.5, FAILURES, pair.status)  # annual values have θ = 1
         counts = np.zeros((pair.size, 2, _NODES + 2, _NODES + 2), np.int32)
-        _count(*listed, x.weights, cuts, status, np.empty((2, cuts.max() + 1), np.uint8), counts)
-        _correct(counts, alone, own, widening, pair.count, x.equal_years, status, _WEIGHTS, theta)
+        _count(*listed, x.years.weights, cuts, status, np.empty((2, cuts.max() + 1), np.uint8), counts)
+        _correct(counts, alone, own, widening, pair.count, x.years.worth, status, _WEIGHTS, theta)
         deviate = pair.deviate(7001)
         return cls(np.log(theta), year_decay(x, y, deviate))
 

@@ -4,12 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from xext_failure.series.bootstrap_blocks import DrawnYears
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.gathering import SPARE, list_both_tops
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, select
 from xext_failure.series.status import FAILURES
-from xext_failure.series.year_ranks import NO_PEAK, YearRanks, equal_years
+from xext_failure.series.year_ranks import NO_PEAK, YearRanks
 
 USUAL_YEARS = 0.5  # θ is measured at the levels that up to this share of the years pass
 _SHORT_WAIT = 16
@@ -71,19 +72,19 @@ def annual_indices(ranks: YearRanks, status: Ints, *shares: float) -> list[Float
     values. θ is that count over the one observed. Unlike the intervals estimator, it does not take a
     whole summer for one cluster.
     """
-    above = np.sort(ranks.peaks, axis=1)
-    return _indices(above, ranks.groups(above).end - above, ranks.equal_years, status, shares)
+    above, through = np.sort(ranks.peaks, axis=1), np.sort(ranks.peak_ends, axis=1)
+    return _indices(above, through - above, ranks.years.worth, status, shares)
 
 
 def annual_index(first: Ranked, second: Ranked, steps: Steps, status: Ints) -> Floats:
     """The same for the steps at which both series are extreme."""
     found = _joint_peaks(first, second, steps.year_edges, status)
     above, tied = np.take_along_axis(found, found[:1].argsort(axis=2), axis=2)
-    return _indices(above, tied, equal_years(np.diff(steps.year_edges)), status, [USUAL_YEARS])[0]
+    return _indices(above, tied, DrawnYears.plain(steps.year_edges).worth, status, [USUAL_YEARS])[0]
 
 
 def _indices(above: Ints, tied: Ints, worth: Floats, status: Ints, shares: Iterable[float]) -> list[Floats]:
-    """From the steps above each year's peak, which rise, those tied with it, and the `equal_years`."""
+    """From the steps above each year's peak, which rise, those tied with it, and `DrawnYears.worth`."""
     ranked, ratios = (above < NO_PEAK).sum(axis=1), np.ones(above.shape)
     wanted = np.maximum(np.multiply.outer(list(shares), worth) + 0.5, np.minimum(worth + 0.5, 5))
     used = np.fmin(wanted, ranked).astype(np.int64)

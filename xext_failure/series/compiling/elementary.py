@@ -47,7 +47,9 @@ def exp(_: Any, number: Any) -> Any:
             rest = builder.fsub(rest, builder.fmul(halvings, _REAL(part)))
         power = builder.shl(builder.add(builder.bitcast(rounded, _BITS), _BITS(_BIAS)), _BITS(_MANTISSA))
         series = _polynomial(builder, rest, [1 / math.factorial(k) for k in range(1, 14)])
-        found = builder.fmul(builder.fadd(_REAL(1), builder.fmul(rest, series)), builder.bitcast(power, _REAL))
+        found = builder.fmul(
+            builder.fadd(_REAL(1), builder.fmul(rest, series)), builder.bitcast(power, _REAL)
+        )
         found = _where(builder, x, "<", -708, _REAL(0), found)
         return _where(builder, x, ">", 709, _REAL(math.inf), found)
 

@@ -28,7 +28,7 @@ def count(pair: Pair) -> Counts:
         np.ones(pair.size),
         np.empty((2, ends.max()), np.uint8),
     )
-    _joint_counts(*listed, x.weights, groups, inside, first, pair.status, classes, table, runs)
+    _joint_counts(*listed, x.years.weights, groups, inside, first, pair.status, classes, table, runs)
     return Counts(table, blur, runs)
 
 

@@ -58,7 +58,15 @@ def event_at(before: Ints, rank: int) -> int:
 
 @helper
 def fill_bands(
-    x: Floats, before: Ints, k: int, years: float, room: float, ranks: Ints, t: Floats, slope: Floats, gaps: Floats
+    x: Floats,
+    before: Ints,
+    k: int,
+    years: float,
+    room: float,
+    ranks: Ints,
+    t: Floats,
+    slope: Floats,
+    gaps: Floats,
 ) -> int:
     """Fill in the t, the slope and the gaps of each band of k events, and return the number of bands.
 

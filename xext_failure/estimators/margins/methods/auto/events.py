@@ -37,6 +37,7 @@ class Events(NamedTuple):
 
 def events_of(sample: Sample, variable: int, threshold: Threshold) -> Events:
     steps, values, size = sample.steps, sample.values(variable), sample.size
+    sample.kept.pop(("events", variable), None)  # their arrays are used again
     is_given = threshold.order is not None or threshold.value is not None
     given = np.array(threshold.level(sample, variable), np.float64) if is_given else np.full(size, np.nan)
     ranked = sample.ranked(variable) if sample.depth >= DEPTH else sample.rank("events", values, DEPTH)
@@ -71,9 +72,10 @@ def _reach(place: Ints, slot: Ints, per_year: float, deepest: int, room: Ints) -
 def _peak_rows(place: Ints, slot: Ints, k: int, reach: int, rows: Ints) -> int:
     """List the rows among the top k that top all others within reach, or are the first of their equals."""
     n, near, kept = place.size, min(reach, _NEAR), np.uint64(0)
+    is_unbroken = slot[n - 1] - slot[0] == n - 1
     for start in range(0, n, WORD):
         first, last, checked, end = start - near, start + WORD - 1 + near, 0, kept
-        if first >= 0 and last < n and slot[last] - slot[first] == last - first:
+        if first >= 0 and last < n and (is_unbroken or slot[last] - slot[first] == last - first):
             end, checked = append_rows(peak_mask(place, start, np.uint32(k), near), start, rows, kept), near
         else:
             for row in range(start, min(start + WORD, n)):

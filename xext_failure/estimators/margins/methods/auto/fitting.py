@@ -27,7 +27,10 @@ def summarise(sample: Sample, variable: int, threshold: Threshold) -> Spacings:
     if isinstance(sample, Replicates):
         return _of_replicates(sample, variable, threshold)
     events = events_of(sample, variable, threshold)
-    return spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
+    found = spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
+    if threshold.order is None and threshold.value is None:
+        sample.kept["events", variable] = events._replace(threshold=found.threshold)._asdict()
+    return found
 
 
 def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) -> Spacings:
@@ -35,10 +38,8 @@ def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) 
     order = None if threshold.order is None else threshold.order.min(keepdims=True)
     lowest = Threshold(order, None if threshold.value is None else threshold.value[:1])
     key = ("events", variable, None if order is None else order.item())
-    events, level = replicates.once(
-        key, lambda: _events_and_threshold(replicates.original(), variable, lowest)
-    )
-    levels = level.repeat(replicates.size)
+    events = replicates.once(key, lambda: _original_events(replicates, variable, lowest))
+    levels = events.threshold.repeat(replicates.size)
     if threshold.order is not None:
         ranked = replicates.original().ranked(variable)
         orders, which = np.unique(threshold.order, return_inverse=True)
@@ -47,12 +48,19 @@ def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) 
     if (weights := replicates.year_weights) is None:
         events = events_of(replicates, variable, Threshold(value=levels))
         weights = np.ones(events.exposure.shape)
-    return spacings.summarise(events._replace(threshold=levels), weights, replicates.status, are_replicates=True)
+    return spacings.summarise(
+        events._replace(threshold=levels), weights, replicates.status, are_replicates=True
+    )
 
 
-def _events_and_threshold(record: Sample, variable: int, threshold: Threshold) -> tuple[Events, Floats]:
-    events = events_of(record, variable, threshold)
-    return events, spacings.summarise(events, np.ones(events.exposure.shape), record.status).threshold
+def _original_events(replicates: Replicates, variable: int, threshold: Threshold) -> Events:
+    """With the threshold that their fit takes."""
+    kept = replicates.kept_by_source(("events", variable))
+    if kept and threshold.order is None and threshold.value is None:
+        return Events(**kept)
+    events = events_of(record := replicates.original(), variable, threshold)
+    found = spacings.summarise(events, np.ones(events.exposure.shape), record.status)
+    return events._replace(threshold=found.threshold)
 
 
 def conclude(sample: Sample, variable: int, found: Spacings, unknown_drift: Floats | float = 1.0) -> Fit:

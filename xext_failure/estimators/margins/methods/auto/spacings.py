@@ -211,9 +211,7 @@ def _summarise(
                 peaks[j] = own if (tallies[2, j] < listed) & (times[j] > 0) else quiet
             share, found.dispersion[row] = crowding(peaks, times, exposure, years, scratch.terms)
             years, room = years / share, room * share  # which multiplies every rate by the share
-        bands = fill_bands(
-            x, before, k, years, room, ranks, found.t[row], found.slope[row], found.gaps[row]
-        )
+        bands = fill_bands(x, before, k, years, room, ranks, found.t[row], found.slope[row], found.gaps[row])
         last = _weigh(
             ranks[:bands], FEWEST_EXTREMES if np.isnan(given) else k, tables, scratch.sums, found, row
         )
