@@ -39,14 +39,15 @@ def main() -> None:
         header("Run", *COST_HEADER, "Over the libraries", "Says that it compiles")
         row("Importing the libraries", *libraries.cells(), "1", "")
 
-        def report(name: str, command: list[str], times: range) -> None:
-            cost = best([measure(command, log, NUMBA_CACHE_DIR=str(folder / "kernels")) for _ in times])
+        def report(name: str, command: list[str]) -> None:
+            # Each repeat has a cache of its own, so that each can be a first run.
+            cost = best([measure(command, log, NUMBA_CACHE_DIR=str(folder / str(i))) for i in repeats])
             ratio = f"{cost.wall / libraries.wall:.1f}"
             row(name, *cost.cells(), ratio, "yes" if "Compiling" in log.read_text() else "no")
 
-        report("`--help`", [*COMMAND, "--help"], repeats)
-        report("`joint`, first run", run, range(1))
-        report("`joint`, warm", run, repeats)
+        report("`--help`", [*COMMAND, "--help"])
+        report("`joint`, first run", run)
+        report("`joint`, warm", run)
 
 
 if __name__ == "__main__":

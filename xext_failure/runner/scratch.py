@@ -16,6 +16,9 @@ from xext_failure.io.atomic import remove
 from xext_failure.io.finding.paths import PathLike
 from xext_failure.runner.resume import CannotResumeError, holds_work
 from xext_failure.runner.staging import ReadError
+from xext_failure.runner.threads import Threads
+
+_REMOVERS = 4
 
 
 @contextmanager
@@ -36,6 +39,10 @@ def work_folder(scratch: PathLike | None, output: Path | None) -> Iterator[Path]
             if not isinstance(error, CannotResumeError):
                 error.add_note(f"finished work is kept in {folder}, and the same call resumes from it")
         raise
+    # One thread would wait for each file in turn, as the system writes it to the disk.
+    with Threads(_REMOVERS) as pool:
+        for slab in list(folder.glob("slab-*")):
+            pool.submit(remove, slab)
     remove(folder)
 
 
