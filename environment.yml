@@ -22,7 +22,7 @@ dependencies:
   - cfgrib>=0.9.15
   - distributed>=2025.4
   - matplotlib>=3.9
-  - pyarrow>=15
+  - pyarrow>=16
   - zarr>=3.0.8
   - pip
   - pip:
