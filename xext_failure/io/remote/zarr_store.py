@@ -68,6 +68,9 @@ class RemoteStore(Store):
     async def set(self, key: str, value: Buffer) -> None:
         self._check_writable()
 
+    async def set_partial_values(self, key_start_values: Any) -> None:  # older versions of zarr demand it
+        self._check_writable()
+
     async def delete(self, key: str) -> None:
         self._check_writable()
 
