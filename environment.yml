@@ -16,7 +16,7 @@ dependencies:
   - pandas>=2.2.2
   - scipy>=1.13
   - tqdm>=4.66
-  - xarray>=2025.1.2
+  - xarray>=2025.4
   # The extras
   - aiohttp>=3.9
   - cfgrib>=0.9.15
