@@ -7,6 +7,7 @@ turns, warm, and each figure is the median of the rounds.
 import sys
 import tempfile
 import time
+import warnings
 import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -80,6 +81,9 @@ def default() -> None:
     compare("Joint map, 200 replicates", bootstrap, "SciPy loop", scipy_loop(), ">= 3.3")
     pooled = timer(joint(radius="auto"), on_a_grid(days()))
     compare("Joint map, radius=auto", pooled, "SciPy loop", scipy_loop())
+    both = timer(joint(radius="auto", ci="percentile", n_boot=200), on_a_grid(first(150)))
+    compare("Pooled, 200 replicates", both, "SciPy loop", scipy_loop())
+    compare("Joint map, window=3D", timer(joint(window="3D"), first(640)), "SciPy loop", scipy_loop())
 
 
 def others() -> None:
@@ -122,7 +126,8 @@ def scaling() -> None:
     compare(
         "40 years of hours, over 24", timer(joint(), _as_stored(hours), per=24), "40 years of days", daily
     )
-    compare("Masked cells", timer(joint(), days() * np.float32("nan")), "cells with data", daily)
+    with warnings.catch_warnings(action="ignore"):  # that no cell has a value
+        compare("Masked cells", timer(joint(), days() * np.float32("nan")), "cells with data", daily)
 
 
 def threads() -> None:

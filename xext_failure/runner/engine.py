@@ -22,6 +22,7 @@ from xext_failure.io.tables.table import Dialect
 from xext_failure.io.writing.output import checked_output, reserved
 from xext_failure.runner.inputs import Inputs
 from xext_failure.runner.job import Analysis, Job, Sketch
+from xext_failure.runner.plan import warm_the_heap
 from xext_failure.runner.progress import Progress
 from xext_failure.runner.scratch import room_for_copies, work_folder
 from xext_failure.runner.workers import hired
@@ -125,6 +126,7 @@ def run(
 
     with hired(workers, scheduler, memory, report) as crew, room_for_copies(scratch, target) as copies:
         access = replace(access, copies=copies, say=report.say)
+        warm_the_heap()
         crew.expect(files)
         if len(files) >= _MANY_FILES:
             report.say(f"Opening {len(files):,} files.")

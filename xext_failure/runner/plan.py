@@ -27,6 +27,11 @@ _SEEK_BYTES = 128 * 2**10  # a shorter read from disk costs mostly its seek
 _TILES_A_WORKER, _FEWEST_CELLS = 8, 8
 
 
+def warm_the_heap() -> None:
+    """Once it has freed so large a block, the C library reuses smaller ones, such as netCDF's for a file."""
+    np.empty(_SLAB_BYTES, np.uint8)
+
+
 def budget_of(memory: str | float | None) -> int:
     """A budget in bytes. The default is half of what the machine, the container or the batch job has."""
     if memory is None:
