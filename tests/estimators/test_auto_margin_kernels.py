@@ -11,7 +11,8 @@ from xext_failure.estimators.margins.methods.auto.events import events_of
 from xext_failure.estimators.margins.methods.auto.fitting import moments
 from xext_failure.estimators.margins.methods.auto.spacings import SHAPES
 from xext_failure.series.loading import Steps
-from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.sample import Sample
+from xext_failure.series.workspace import Workspace
 
 
 def sample_of(values, slot, per_year=365):

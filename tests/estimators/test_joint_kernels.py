@@ -21,7 +21,8 @@ from xext_failure.estimators.margins.model import Margin
 from xext_failure.grid.record import record_of
 from xext_failure.series import batches, resampling
 from xext_failure.series.bootstrap_blocks import Blocks
-from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.sample import Sample
+from xext_failure.series.workspace import Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as the calls do around an estimator
 DATA = simulate.dataset(simulate.gaussian(0.7), 2, 5000, memory=(0.7, 0.6))

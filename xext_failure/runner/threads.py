@@ -11,6 +11,8 @@ from functools import partial
 from types import TracebackType
 from typing import Any
 
+from xext_failure.series.workspace import SPARE_WORKSPACE
+
 _PATIENCE = 3  # seconds, after which a thread that is stuck in compiled code is left behind
 
 
@@ -33,6 +35,7 @@ class Threads(Executor):
         return future
 
     def _serve(self) -> None:
+        SPARE_WORKSPACE.is_wanted = True
         with suppress(SystemExit):
             while self._carry_out_next():
                 pass

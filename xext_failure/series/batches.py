@@ -13,8 +13,9 @@ from xext_failure.series.gaps import keep_valid
 from xext_failure.series.intervals import Interval, Quantity
 from xext_failure.series.loading import Calendar, Steps, load
 from xext_failure.series.resampling import Replicates
-from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.sample import Sample
 from xext_failure.series.status import FAILED_REPLICATES, FAILURES, NO_CONVERGENCE, NO_DATA
+from xext_failure.series.workspace import SPARE_WORKSPACE, Workspace
 
 Arrays = dict[str, NDArray[Any]]
 _BATCH_VALUES = 480_000
@@ -121,7 +122,7 @@ def samples(
     masked: NDArray[np.bool_] | None = None,
 ) -> Iterator[tuple[slice, Sample]]:
     """Each batch of a block, which lasts until the next. `read` gives each variable as (batch, time)."""
-    workspace, length = Workspace(), calendar.slot.size
+    workspace, length = SPARE_WORKSPACE.take(), calendar.slot.size
     most = _batch_size(length) * (_ONLY_TAILS if depth < 0.5 else 1)
     most = math.ceil(cells / math.ceil(cells / most - 0.2)) if cells > most else most  # leaves no small batch
     holds_axis = np.zeros(most, bool)
@@ -142,6 +143,7 @@ def samples(
         )
         keep_valid(values, np.array(signs, float), calendar, steps, holds_axis[:size], status)
         yield batch, Sample(values, steps, status, depth, window, workspace)
+    SPARE_WORKSPACE.leave(workspace)
 
 
 def estimate_all(

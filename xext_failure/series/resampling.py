@@ -12,7 +12,8 @@ from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.compile import Floats, Ints, kernel
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, repeat_values
-from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.sample import Sample
+from xext_failure.series.workspace import Workspace
 from xext_failure.series.year_ranks import YearRanks
 
 # For each source: the cell being resampled, and what its batches of replicates share.

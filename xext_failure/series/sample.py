@@ -1,6 +1,5 @@
 """A batch of cells, or of one cell's bootstrap replicates, in the form that every estimator takes."""
 
-import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -8,27 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.compile import Floats, Ints
 from xext_failure.series.loading import Steps
 from xext_failure.series.ranking import Ranked, rank
 from xext_failure.series.status import FAILURES, NO_DATA
+from xext_failure.series.workspace import Workspace
 from xext_failure.series.year_ranks import YearRanks
-
-
-class Workspace:
-    """Arrays that successive batches reuse. Fresh ones would cost more in page faults than the statistics."""
-
-    def __init__(self) -> None:
-        self._arrays: dict[Hashable, NDArray[Any]] = {}
-        self.holds_steps = True  # False once a batch of replicates has done without them
-        self.last_blocks: tuple[Hashable, Blocks] | None = None  # with what they were drawn from
-
-    def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        size = math.prod(shape)
-        if name not in self._arrays or self._arrays[name].size < size:
-            self._arrays[name] = np.empty(size, dtype)
-        return self._arrays[name][:size].reshape(shape)
 
 
 class StatusOnly:

@@ -9,7 +9,7 @@ from xext_failure.series.batches import samples
 from xext_failure.series.bootstrap_blocks import Blocks
 from xext_failure.series.intervals import Interval
 from xext_failure.series.resampling import Replicates
-from xext_failure.series.sample import Workspace
+from xext_failure.series.workspace import Workspace
 
 
 @pytest.mark.parametrize("scheme", ["years", "stationary"])

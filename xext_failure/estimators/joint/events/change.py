@@ -20,7 +20,7 @@ from xext_failure.series.batches import Arrays, replicates_of
 from xext_failure.series.compile import Floats
 from xext_failure.series.intervals import Interval, Quantity
 from xext_failure.series.resampling import Replicates
-from xext_failure.series.sample import Sample, Workspace
+from xext_failure.series.sample import Sample
 from xext_failure.series.status import (
     BELOW_THRESHOLD,
     CLIPPED_TO_BOUND,
@@ -28,6 +28,7 @@ from xext_failure.series.status import (
     FAILURES,
     UNRELIABLE_INTERVAL,
 )
+from xext_failure.series.workspace import Workspace
 
 EventKind = TargetKind | Literal["joint_return_period"]
 # What the first pass hands on. A failed fit is all zeros.
