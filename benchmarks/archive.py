@@ -118,9 +118,11 @@ def files_to_map(folder: Path, years: range, scale: int, repeats: int) -> None:
         row(name, f"{cells:,}", *cost.cells(), f"{1e3 * cost.cpu / cells:.2f}", *timing)
 
     header("Run", "Cells", *COST_HEADER, "CPU (ms a cell)", "Reading", "Analysing")
-    plain = best([measure([*one_pass, *map(str, files)], log) for _ in range(repeats)])
-    report("One xarray pass", cells, plain)
-    small = best([measure(run(files), log) for _ in range(repeats)])
+    turns = [
+        [measure(one, log) for one in ([*one_pass, *map(str, files)], run(files))] for _ in range(repeats)
+    ]
+    plain, small = map(best, zip(*turns, strict=True))
+    row("One xarray pass", f"{cells:,}", *plain.cells(), f"{1e3 * plain.cpu / cells:.2f}", "", "")
     report("`joint`", cells, small)
     ratios = [("`joint` over the pass", small, plain, "wall at most 0.7; `joint` at most 1.5 GiB")]
     if scale > 1:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from xext_failure.series.compile import Floats, Ints
 from xext_failure.series.loading import Steps
@@ -110,6 +110,6 @@ class Sample(StatusOnly):
         place, top = self.scratch((name, "place"), np.uint32), self.scratch((name, "top"))
         return Ranked(place, top, np.zeros(self.size, np.int64), self.steps.count)
 
-    def scratch(self, name: Hashable, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    def scratch(self, name: Hashable, dtype: type = np.float64) -> NDArray[Any]:
         """An uninitialised (batch, steps) array, which lasts until `name` is used again."""
         return self.workspace.array(name, self.steps.slot.shape, dtype)

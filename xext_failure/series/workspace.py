@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from xext_failure.series.bootstrap_blocks import Blocks
 
@@ -19,7 +19,7 @@ class Workspace:
         self.holds_steps = True  # False once a batch of replicates has done without them
         self.last_blocks: tuple[Hashable, Blocks] | None = None  # with what they were drawn from
 
-    def array(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    def array(self, name: Hashable, shape: tuple[int, ...], dtype: type = np.float64) -> NDArray[Any]:
         key, size = (name, dtype), math.prod(shape)
         if key not in self._arrays or self._arrays[key].size < size:
             self._arrays[key] = np.empty(size, dtype)
