@@ -84,6 +84,8 @@ def default() -> None:
     both = timer(joint(radius="auto", ci="percentile", n_boot=200), on_a_grid(first(150)))
     compare("Pooled, 200 replicates", both, "SciPy loop", scipy_loop())
     compare("Joint map, window=3D", timer(joint(window="3D"), first(640)), "SciPy loop", scipy_loop())
+    windowed = timer(joint(window="3D", ci="percentile", n_boot=200), first(8))
+    compare("window=3D, 200 replicates", windowed, "SciPy loop", scipy_loop())
 
 
 def others() -> None:

@@ -182,7 +182,28 @@ def test_weights_on_years_give_what_the_built_replicates_give(cell, decimals, de
     assert not weighed.has_steps
 
 
-@pytest.mark.parametrize("target", [{"return_period": 10}, {"level": (3, 3)}])
+@pytest.mark.parametrize(("window", "decimals"), [((2, 2), 9), ((0, 3), 1)])
+def test_windows_that_keep_inside_their_years_are_weighed_as_if_built(window, decimals):
+    summers = DATA.round(decimals).where(DATA.time.dt.month.isin([5, 6, 7, 8, 9]))
+    calendar, values = record_of(DATA.x, {}).timeline.calendar, [summers.x.values, summers.y.values]
+    source = next(batches.samples(lambda _: values, 2, [1, 1], calendar, 0.4, window))[1]
+    edges = source.steps.year_edges[0]
+    blocks = Blocks.of(edges, "years", 0, np.random.default_rng(0).random((6, edges.size)))
+    weighed, built = (
+        Pair(resampling.Replicates(source, 0, blocks, Workspace()), {}, weighs_years=one)
+        for one in (True, False)
+    )
+    assert (weighed.widening[:, 0] > 1.5).all()
+    assert_array_equal(weighed.widening, built.widening)
+    assert_array_equal(count(weighed).table, count(built).table)
+    fits = marginals(weighed.sample)
+    assert_array_equal(*(years.JointYears.of(one, *fits).log_theta for one in (weighed, built)))
+    assert (weighed.sample.has_steps, built.sample.has_steps) == (False, True)
+
+
+@pytest.mark.parametrize(
+    "target", [{"return_period": 10}, {"level": (3, 3)}, {"return_period": 10, "window": "1D"}]
+)
 def test_default_replicates_build_no_steps_and_ignore_their_batches(monkeypatch, target):
     monkeypatch.setattr(resampling.Replicates, "_build_steps", lambda _: pytest.fail("steps were built"))
     found = DATA.xext.failure_probability("x", "y", ci="percentile", n_boot=30, **target)

@@ -123,10 +123,19 @@ class Replicates(Sample):
         return ranked
 
     def _rank_years(self, variable: int) -> YearRanks:
-        if self._blocks.years is None:
+        if not self.are_whole_years:
             return super()._rank_years(variable)
         own = self.once(("year ranks", variable), lambda: self.original().year_ranks(variable))
-        return own.redrawn(self._blocks.years, self.count, partial(self.workspace.array, (variable, "marks")))
+        return self.redrawn(variable, own)
+
+    @property
+    def are_whole_years(self) -> bool:
+        return self._blocks.years is not None
+
+    def redrawn(self, name: Hashable, ranks: YearRanks) -> YearRanks:
+        """The replicates of any series on the original's steps. They last until `name` is used again."""
+        assert self._blocks.years is not None
+        return ranks.redrawn(self._blocks.years, self.count, partial(self.workspace.array, (name, "marks")))
 
 
 class _OneSeries(Sample):

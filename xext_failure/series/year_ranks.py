@@ -14,7 +14,7 @@ import numpy as np
 from xext_failure.series.bootstrap_blocks import DrawnYears
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.counting import scatter, sorted_positions
-from xext_failure.series.ranking import Ranked, exceedances, tie_group
+from xext_failure.series.ranking import Ranked, count_above, exceedances, tie_group
 from xext_failure.series.vectors import SEVERAL, several, signed
 
 _STRIDE = SEVERAL
@@ -124,6 +124,12 @@ class YearRanks:
         _groups(self.source.top, self.source.depth, self.repeats, self.count, positions, found)
         return Groups(*found)
 
+    def reaching(self, levels: Floats) -> Ints:
+        """How many ranked steps are at or above each of (batch, m) levels."""
+        found = np.empty(levels.shape, np.int64)
+        _reaching(self.source.top, self.source.depth, self.repeats, np.nextafter(levels, -np.inf), found)
+        return found
+
     def level(self, groups: Groups) -> Floats:
         """The value of ranked groups."""
         return self.source.top[np.arange(len(self.source.top))[:, None], groups.source_start]
@@ -189,6 +195,14 @@ def _above_each(repeats: Repeats, places: Ints, found: Ints) -> None:
         for year in repeats.years[place - place % _STRIDE : place]:
             for row in range(mark.size):
                 found[j, row] += repeats.weights[year, row]
+
+
+@kernel
+def _reaching(tops: Floats, depths: Ints, repeats: Repeats, levels: Floats, found: Ints) -> None:
+    for row in range(len(levels)):
+        cell = min(row, len(tops) - 1)
+        for j in range(levels.shape[1]):
+            found[row, j] = _above(repeats, count_above(tops[cell], depths[cell], levels[row, j]), row)
 
 
 @kernel

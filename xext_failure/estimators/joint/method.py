@@ -38,6 +38,7 @@ class JointMethod:
     # It must itself agree with the record where that holds plenty of joint events.
     smooth: bool = False
     depth: float = 1.0  # the share of each series that must be ranked
+    weighs_years: bool = False  # whether it reads a pair through `year_ranks` alone
     floored: bool = False  # whether its estimates for narrower windows are the least that a window may give
     check: Callable[..., None] | None = None  # (**options): refuses those that do not go together
     pooling: JointPooling | None = None

@@ -40,10 +40,11 @@ class PairModel:
         x, y = (Marginal.of(sample, variable, margin, parameters) for variable in (0, 1))
 
         def fitted(window: tuple[int, int], narrower: tuple[PairModel, ...] = ()) -> PairModel:
-            pair = Pair(sample, parameters, window)
+            pair = Pair(sample, parameters, window, dependence.method.weighs_years)
             surface, theta = dependence.fit(pair), partial(_joint_index, pair, x, y)
-            # It is found at once if another window may take its arrays.
-            if pair.has_window or not dependence.counts_years:
+            if dependence.counts_years:  # by the time that it is wanted, another window may have the arrays
+                theta = partial(_joint_index, Pair(sample, parameters, window), x, y)
+            else:
                 theta = partial(np.asarray, theta())
             years = JointYears.of(pair, x, y) if dependence.counts_years else None
             return cls(x, y, surface, theta, pair.widening if pair.has_window else None, narrower, years)

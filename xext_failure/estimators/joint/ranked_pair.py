@@ -32,9 +32,14 @@ class Pair:
     """Variables 0 and 1 of a sample. With a window, variable 1 is its maximum over that window."""
 
     def __init__(
-        self, sample: Sample, parameters: Mapping[str, Floats], window: tuple[int, int] | None = None
+        self,
+        sample: Sample,
+        parameters: Mapping[str, Floats],
+        window: tuple[int, int] | None = None,
+        weighs_years: bool = False,
     ) -> None:
-        self.sample, self.parameters = sample, parameters
+        """With `weighs_years`, windows slide over the record, and not over each of its replicates."""
+        self.sample, self.parameters, self._weighs_years = sample, parameters, weighs_years
         self.window = sample.window if window is None else window
         self.has_window = any(self.window)
         self.size, self.status, self.count = sample.size, sample.status, sample.count
@@ -58,12 +63,35 @@ class Pair:
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)
 
+    @cached_property
+    def _original(self) -> "Pair | None":
+        """The record's pair, if these replicates are weights on its years, each with its own windows."""
+        sample = self.sample
+        if not (self._weighs_years and isinstance(sample, Replicates) and sample.are_whole_years):
+            return None
+        return Pair(sample.original(), {}, self.window)
+
     def year_ranks(self, variable: int, own: bool = False) -> YearRanks:
-        """Of `ranked`, or of the variable's `own` series. Windows cross years, so they need the steps."""
+        """Of `ranked`, or of the variable's `own` series."""
+        if self.has_window and variable and not own:
+            return self._slid_years
+        if self.has_window and self._original is None:
+            return YearRanks.plain(self.sample.ranked(variable), self.sample.steps.year_edges)
+        return self.sample.year_ranks(variable)
+
+    @cached_property
+    def _slid_years(self) -> YearRanks:
+        if self._original is None:
+            return YearRanks.plain(self.ranked(1), self.sample.steps.year_edges)
+        assert isinstance(self.sample, Replicates)
+        return self.sample.redrawn("widened", self._original.year_ranks(1))
+
+    @property
+    def best_in_window(self) -> Ints:
+        """For each step of the sources of `year_ranks`, the best of y's own places in its window."""
         if not self.has_window:
-            return self.sample.year_ranks(variable)
-        ranked = self.sample.ranked(variable) if own else self.ranked(variable)
-        return YearRanks.plain(ranked, self.sample.steps.year_edges)
+            return self.year_ranks(1).source.place
+        return (self._original or self).partner.place
 
     def joint_steps(self, x: YearRanks, y: Ints, ends: tuple[Ints, Ints]) -> JointSteps:
         """At least those of x and the places `y`. They last until the next call, which they may serve too."""
@@ -89,8 +117,7 @@ class Pair:
     @cached_property
     def widening(self) -> Floats:
         """How many times more windows than steps pass the level of each of `windows.CHANCES`."""
-        per_year = self.sample.steps.per_year
-        return windows.widening(self.sample.ranked(1), self.ranked(1), per_year, windows.CHANCES)
+        return windows.widening(self.year_ranks(1, own=True), self.year_ranks(1), self.sample.per_year)
 
     @cached_property
     def narrowing(self) -> Floats:

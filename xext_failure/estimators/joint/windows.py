@@ -3,7 +3,8 @@
 import numpy as np
 
 from xext_failure.series.compile import Floats, Ints, helper, kernel
-from xext_failure.series.ranking import Ranked, count_above, rerank
+from xext_failure.series.ranking import Ranked, rerank
+from xext_failure.series.year_ranks import YearRanks
 
 # The chances per step at which `widening` is measured, rising to 1.
 CHANCES = 2.0 ** np.linspace(-16, 0, 33)
@@ -61,20 +62,13 @@ def slide(ranked: Ranked, slot: Ints, before: int, after: int, best: Ints, widen
         widened.depth[cell] = rerank(place, ranked.top[cell], ranked.depth[cell], widened.top[cell], tally)
 
 
-@kernel
-def widening(ranked: Ranked, widened: Ranked, per_year: Floats, chances: Floats) -> Floats:
-    """How many times more windows than steps pass the level of each chance, as (batch, chances).
+def widening(own: YearRanks, widened: YearRanks, per_year: Floats) -> Floats:
+    """How many times more windows than steps pass the level of each of `CHANCES`, as (batch, chances).
 
     Beyond the ranks that the record holds enough of, the last measured ratio stands.
     """
-    result = np.full((per_year.size, chances.size), np.nan)
-    for cell in range(per_year.size):
-        n, depth, top = ranked.count[cell], ranked.depth[cell], ranked.top[cell]
-        if depth == 0:
-            continue
-        fewest = max(_FEWEST_RANKS, min(n / per_year[cell], 0.05 * n))
-        for j in range(chances.size):
-            level = np.nextafter(top[min(int(max(chances[j] * n, fewest)), depth) - 1], -np.inf)
-            windows = count_above(widened.top[cell], widened.depth[cell], level)
-            result[cell, j] = windows / count_above(top, depth, level)
-    return result
+    n = own.count[:, None]
+    fewest = np.fmax(_FEWEST_RANKS, np.minimum(n / per_year[:, None], 0.05 * n))
+    ranks = np.minimum(np.maximum(CHANCES * n, fewest).astype(np.int64), own.depth)
+    groups = own.groups(np.maximum(ranks - 1, 0))
+    return np.where(own.depth > 0, widened.reaching(own.level(groups)) / groups.end, np.nan)

@@ -55,8 +55,7 @@ class JointYears:
         x, y = pair.year_ranks(0), pair.year_ranks(1, own=True)
         groups = np.array([one.halvings for one in (x, y)])[..., _FIRST : _FIRST + _NODES]
         alone, cuts = groups[:, 0].copy(), groups[:, 2].copy()
-        in_window = pair.partner.place if pair.has_window else y.source.place
-        listed = pair.joint_steps(x, in_window, (cuts[0, :, 0], cuts[1, :, 0]))
+        listed = pair.joint_steps(x, pair.best_in_window, (cuts[0, :, 0], cuts[1, :, 0]))
         steps = -np.log1p(-SHARES) * pair.sample.per_year[:, None]
         own = np.array([one.rate_of_steps(steps) / steps for one in (first, second)])
         widening = pair.widening[:, 0].copy() if pair.has_window else np.ones(pair.size)

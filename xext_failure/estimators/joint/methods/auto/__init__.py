@@ -8,6 +8,7 @@ METHOD = JointMethod(
     fitting.fit,
     smooth=True,
     depth=fitting.DEPTH,
+    weighs_years=True,
     floored=True,
     pooling=JointPooling(pooling.lend, pooling.VALUES),
 )
