@@ -15,9 +15,9 @@ from xext_failure.series.bootstrap_blocks import DrawnYears
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.counting import scatter, sorted_positions
 from xext_failure.series.ranking import Ranked, count_above, exceedances, tie_group
-from xext_failure.series.vectors import SEVERAL, several, signed
+from xext_failure.series.repeats import PLAIN, Repeats, marked, rank_at, steps_above, steps_above_each
+from xext_failure.series.vectors import signed
 
-_STRIDE = SEVERAL
 HALVINGS = 27
 HIGH = 0.95  # the quantile above which each year's steps are counted
 NO_PEAK = 2**31 - 1  # the place of a year that has no ranked step
@@ -32,17 +32,6 @@ class Groups(NamedTuple):
     source_end: Ints  # the next place there
 
 
-class Repeats(NamedTuple):
-    """How often each series holds the ranked steps of their one source. Plain series have none."""
-
-    years: Ints  # (depth,): the year of each rank
-    weights: Ints  # (year, batch)
-    marks: Ints  # (mark, batch): the steps that come from the ranks before every `_STRIDE`-th
-
-
-_PLAIN = Repeats(np.empty(0, np.uint32), np.empty((0, 0), np.int32), np.empty((0, 0), np.int32))
-
-
 @dataclass(frozen=True)
 class YearRanks:
     """A batch of series. There is a source for each, or one for all."""
@@ -50,7 +39,7 @@ class YearRanks:
     source: Ranked
     years: DrawnYears
     count: Ints  # (batch,)
-    repeats: Repeats = _PLAIN
+    repeats: Repeats = PLAIN
 
     @classmethod
     def plain(cls, ranked: Ranked, edges: Ints) -> "YearRanks":
@@ -58,17 +47,16 @@ class YearRanks:
 
     def redrawn(self, years: DrawnYears, count: Ints, room: Callable[..., Ints]) -> "YearRanks":
         """Series made of the years of this single one. `room` stands in for `np.empty`."""
-        ordered = self._year_of_each_rank
-        marks = room((ordered.size // _STRIDE + 1, count.size), np.int32)
-        _mark(repeats := Repeats(ordered, years.weights_by_year, marks))
-        return YearRanks(self.source, years, count, repeats)
+        return YearRanks(
+            self.source, years, count, marked(self._year_of_each_rank, years.weights_by_year, room)
+        )
 
     def above(self, places: Ints) -> Ints:
         """(batch, m): how many steps come from the source's ranks before each of its (source, m) places."""
-        if self.repeats is _PLAIN:
+        if self.repeats is PLAIN:
             return places
         found = np.empty((places.size, self.count.size), np.int64)
-        _above_each(self.repeats, places[0].copy(), found)
+        steps_above_each(self.repeats, places[0].copy(), found)
         return found.T
 
     @cached_property
@@ -165,44 +153,11 @@ def _sort_by(keys: Ints, values: Ints, tally: Ints, positions: Ints, ordered: In
 
 
 @kernel
-def _mark(repeats: Repeats) -> None:
-    years, weights, marks = repeats
-    for row in range(marks.shape[1]):
-        marks[0, row] = 0
-    for mark in range(1, len(marks)):
-        a, b, c, d = several(years, _STRIDE * (mark - 1))
-        before, after = marks[mark - 1], marks[mark]
-        for row in range(after.size):
-            after[row] = before[row] + weights[a, row] + weights[b, row] + weights[c, row] + weights[d, row]
-
-
-@helper
-def _above(repeats: Repeats, place: int, row: int) -> int:
-    if repeats.marks.size == 0:
-        return place
-    found = signed(repeats.marks[place // _STRIDE, row])
-    for rank in range(place - place % _STRIDE, place):
-        found += repeats.weights[repeats.years[rank], row]
-    return found
-
-
-@kernel
-def _above_each(repeats: Repeats, places: Ints, found: Ints) -> None:
-    for j in range(places.size):
-        mark, place = repeats.marks[places[j] // _STRIDE], places[j]
-        for row in range(mark.size):
-            found[j, row] = mark[row]
-        for year in repeats.years[place - place % _STRIDE : place]:
-            for row in range(mark.size):
-                found[j, row] += repeats.weights[year, row]
-
-
-@kernel
 def _reaching(tops: Floats, depths: Ints, repeats: Repeats, levels: Floats, found: Ints) -> None:
     for row in range(len(levels)):
         cell = min(row, len(tops) - 1)
         for j in range(levels.shape[1]):
-            found[row, j] = _above(repeats, count_above(tops[cell], depths[cell], levels[row, j]), row)
+            found[row, j] = steps_above(repeats, count_above(tops[cell], depths[cell], levels[row, j]), row)
 
 
 @kernel
@@ -226,21 +181,6 @@ def _group(top: Floats, depth: int, rank: int) -> tuple[int, int]:
     return rank, rank + 1
 
 
-@helper
-def _rank_at(repeats: Repeats, position: int, row: int) -> int:
-    """The source's rank of the step at a position of a redrawn series."""
-    mark, width = 0, len(repeats.marks)
-    while width > 1:
-        half = width >> 1
-        mark += half * (repeats.marks[np.uint64(mark + half), row] <= position)
-        width -= half
-    rank, above = _STRIDE * mark, repeats.marks[mark, row]
-    for year in repeats.years[rank : rank + _STRIDE]:
-        above += repeats.weights[year, row]
-        rank += above <= position
-    return rank
-
-
 @kernel
 def _groups(tops: Floats, depths: Ints, repeats: Repeats, count: Ints, positions: Ints, found: Ints) -> None:
     for row in range(len(positions)):
@@ -249,10 +189,10 @@ def _groups(tops: Floats, depths: Ints, repeats: Repeats, count: Ints, positions
         for j in range(positions.shape[1]):
             position = positions[row, j]
             if not start <= position < end:
-                rank = _rank_at(repeats, position, row) if repeats.marks.size else min(position, depth)
+                rank = rank_at(repeats, position, row) if repeats.marks.size else min(position, depth)
                 first, last = _group(top, depth, rank)
                 start, end = (
-                    _above(repeats, first, row),
-                    _above(repeats, last, row) if last <= depth else count[row],
+                    steps_above(repeats, first, row),
+                    steps_above(repeats, last, row) if last <= depth else count[row],
                 )
             found[0, row, j], found[1, row, j], found[2, row, j], found[3, row, j] = start, end, first, last
