@@ -18,24 +18,26 @@ class DrawnYears:
 
     edges: Ints  # (source, years + 1)
     drawn: Ints  # (batch, k): the years of the source that make up each series
-    weights: Ints  # (batch, years): how often each was drawn
 
     @classmethod
     def plain(cls, edges: Ints) -> "DrawnYears":
-        weights = np.ones((len(edges), edges.shape[1] - 1), np.int64)
-        return cls(edges, weights.cumsum(axis=1) - 1, weights)
+        return cls(edges, np.tile(np.arange(edges.shape[1] - 1), (len(edges), 1)))
 
     @classmethod
     def redrawn(cls, edges: Ints, draws: Floats) -> "DrawnYears":
         """A part year at either end of the record is a block like any other."""
-        usable, size, years = np.flatnonzero(np.diff(edges)), len(draws), edges.size - 1
-        drawn = usable[(draws[:, : usable.size] * usable.size).astype(np.int64)]
-        flat = drawn + years * np.arange(size)[:, None]
-        return cls(edges[None], drawn, np.bincount(flat.ravel(), minlength=size * years).reshape(size, years))
+        usable = np.flatnonzero(np.diff(edges))
+        return cls(edges[None], usable[(draws[:, : usable.size] * usable.size).astype(np.int64)])
 
     @cached_property
     def _flat(self) -> Ints:
-        return self.drawn + self.weights.shape[1] * np.arange(len(self.drawn))[:, None]
+        return self.drawn + (self.edges.shape[1] - 1) * np.arange(len(self.drawn))[:, None]
+
+    @cached_property
+    def weights(self) -> Ints:
+        """(batch, years): how often each was drawn."""
+        size, years = len(self.drawn), self.edges.shape[1] - 1
+        return np.bincount(self._flat.ravel(), minlength=size * years).reshape(size, years)
 
     def pick(self, yearly: Ints) -> Ints:
         """(batch, k): those of the drawn years, from (batch, years) or (source, years) values."""

@@ -41,11 +41,11 @@ class PairModel:
 
         def fitted(window: tuple[int, int], narrower: tuple[PairModel, ...] = ()) -> PairModel:
             pair = Pair(sample, parameters, window, dependence.method.weighs_years)
-            surface, theta = dependence.fit(pair), partial(_joint_index, pair, x, y)
+            surface = dependence.fit(pair)
             if dependence.counts_years:  # by the time that it is wanted, another window may have the arrays
                 theta = partial(_joint_index, Pair(sample, parameters, window), x, y)
             else:
-                theta = partial(np.asarray, theta())
+                theta = partial(np.asarray, _joint_index(pair, x, y))
             years = JointYears.of(pair, x, y) if dependence.counts_years else None
             return cls(x, y, surface, theta, pair.widening if pair.has_window else None, narrower, years)
 

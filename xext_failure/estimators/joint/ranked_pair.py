@@ -63,19 +63,24 @@ class Pair:
     def ranked(self, variable: int) -> Ranked:
         return self._slid[1] if variable and self.has_window else self.sample.ranked(variable)
 
+    @property
+    def _are_redrawn(self) -> bool:
+        """Whether the sample's own `year_ranks` are weights on the years of a record."""
+        return isinstance(self.sample, Replicates) and self.sample.are_whole_years
+
     @cached_property
     def _original(self) -> "Pair | None":
         """The record's pair, if these replicates are weights on its years, each with its own windows."""
-        sample = self.sample
-        if not (self._weighs_years and isinstance(sample, Replicates) and sample.are_whole_years):
+        if not (self._weighs_years and self._are_redrawn):
             return None
-        return Pair(sample.original(), {}, self.window)
+        assert isinstance(self.sample, Replicates)
+        return Pair(self.sample.original(), {}, self.window)
 
     def year_ranks(self, variable: int, own: bool = False) -> YearRanks:
         """Of `ranked`, or of the variable's `own` series."""
         if self.has_window and variable and not own:
             return self._slid_years
-        if self.has_window and self._original is None:
+        if self.has_window and self._are_redrawn and not self._weighs_years:
             return YearRanks.plain(self.sample.ranked(variable), self.sample.steps.year_edges)
         return self.sample.year_ranks(variable)
 

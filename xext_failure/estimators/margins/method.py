@@ -51,6 +51,10 @@ class Threshold:
     value: Floats | None = None
     auto: bool = False
 
+    @property
+    def is_given(self) -> bool:
+        return self.order is not None or self.value is not None
+
     def level(
         self, sample: Sample, variable: int, default: float = DEFAULT_QUANTILE, *, decluster: bool = False
     ) -> Floats:

@@ -1,6 +1,6 @@
 """`exp` and `log` of float64 as plain arithmetic, so that a loop over them becomes vector instructions.
 
-They are right to a unit or two in the last place. For one number at a time, numpy's are faster.
+They are right to a few units in the last place. For one number at a time, they gain nothing over numpy's.
 """
 
 import math

@@ -91,13 +91,3 @@ def fill_bands(
         t[b] = -log(rate(exp((digammas[b + one] - digammas[b]) / width - 1), years, room))
         slope[b] = max(level[b] - level[b + one], least) / (own_t[b] - own_t[b + one])
     return count
-
-
-@helper
-def has_heavy_ties(falling: Floats) -> bool:
-    """Whether the greatest event looks like a cap, or one value holds a fifth of the events."""
-    many, ties = max(falling.size // 5, 5), 0
-    later = falling[many:]
-    for i in range(later.size):
-        ties += falling[i] == later[i]
-    return ties > 0 or (falling.size > 3 and falling[3] == falling[0])

@@ -38,7 +38,7 @@ class Events(NamedTuple):
 def events_of(sample: Sample, variable: int, threshold: Threshold) -> Events:
     steps, values, size = sample.steps, sample.values(variable), sample.size
     sample.kept.pop(("events", variable), None)  # their arrays are used again
-    is_given = threshold.order is not None or threshold.value is not None
+    is_given = threshold.is_given
     given = np.array(threshold.level(sample, variable), np.float64) if is_given else np.full(size, np.nan)
     ranked = sample.ranked(variable) if sample.depth >= DEPTH else sample.rank("events", values, DEPTH)
     shape = size, int(values.shape[1] * (1 if is_given else DEPTH)) + steps.year_edges.shape[1]

@@ -26,11 +26,17 @@ def fit(sample: Sample, variable: int, threshold: Threshold) -> Fit:
 def summarise(sample: Sample, variable: int, threshold: Threshold) -> Spacings:
     if isinstance(sample, Replicates):
         return _of_replicates(sample, variable, threshold)
+    events, found = of_record(sample, variable, threshold)
+    if not threshold.is_given:
+        sample.kept["events", variable] = events._asdict()
+    return found
+
+
+def of_record(sample: Sample, variable: int, threshold: Threshold) -> tuple[Events, Spacings]:
+    """The events, with the threshold that their fit takes, and their summary with each year counted once."""
     events = events_of(sample, variable, threshold)
     found = spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
-    if threshold.order is None and threshold.value is None:
-        sample.kept["events", variable] = events._replace(threshold=found.threshold)._asdict()
-    return found
+    return events._replace(threshold=found.threshold), found
 
 
 def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) -> Spacings:
@@ -54,13 +60,10 @@ def _of_replicates(replicates: Replicates, variable: int, threshold: Threshold) 
 
 
 def _original_events(replicates: Replicates, variable: int, threshold: Threshold) -> Events:
-    """With the threshold that their fit takes."""
     kept = replicates.kept_by_source(("events", variable))
-    if kept and threshold.order is None and threshold.value is None:
+    if kept and not threshold.is_given:
         return Events(**kept)
-    events = events_of(record := replicates.original(), variable, threshold)
-    found = spacings.summarise(events, np.ones(events.exposure.shape), record.status)
-    return events._replace(threshold=found.threshold)
+    return of_record(replicates.original(), variable, threshold)[0]
 
 
 def conclude(sample: Sample, variable: int, found: Spacings, unknown_drift: Floats | float = 1.0) -> Fit:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from xext_failure.estimators.margins.method import Fit, Threshold
-from xext_failure.estimators.margins.methods.auto import bend, curve, spacings
-from xext_failure.estimators.margins.methods.auto.events import Events, events_of
-from xext_failure.estimators.margins.methods.auto.fitting import conclude, moments, summarise
+from xext_failure.estimators.margins.methods.auto import bend, curve
+from xext_failure.estimators.margins.methods.auto.events import Events
+from xext_failure.estimators.margins.methods.auto.fitting import conclude, moments, of_record, summarise
 from xext_failure.estimators.margins.methods.auto.spacings import SHAPES, Spacings
 from xext_failure.estimators.neighbours.evidence import Borrowed, Evidence, alike_within
 from xext_failure.series.compile import Floats, kernel
@@ -13,8 +13,7 @@ from xext_failure.series.sample import Sample
 
 
 def lend(sample: Sample, variable: int, threshold: Threshold) -> Evidence:
-    events = events_of(sample, variable, threshold)
-    found = spacings.summarise(events, np.ones(events.exposure.shape), sample.status)
+    events, found = of_record(sample, variable, threshold)
     xi, variance = moments(found.evidence)
     variance *= np.where(found.is_annual, 1, np.maximum(1 + xi, 1)) ** 2
     own, lever = bend.estimate(found, xi), curve.lever(found.t, xi[:, None])

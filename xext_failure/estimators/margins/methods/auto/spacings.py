@@ -15,7 +15,6 @@ from xext_failure.estimators.margins.methods.auto.bands import (
     accumulate,
     event_at,
     fill_bands,
-    has_heavy_ties,
     rate,
     tally_years,
     typical_rank,
@@ -24,6 +23,7 @@ from xext_failure.estimators.margins.methods.auto.crowding import crowding
 from xext_failure.estimators.margins.methods.auto.curve import STRAIGHT_BELOW, log_slope
 from xext_failure.estimators.margins.methods.auto.depth import last_band
 from xext_failure.estimators.margins.methods.auto.events import Events
+from xext_failure.estimators.margins.peaks import has_heavy_ties
 from xext_failure.series.compile import Floats, Ints, helper, kernel
 from xext_failure.series.compiling.elementary import log
 from xext_failure.series.compiling.primitives import local
